@@ -1,0 +1,5 @@
+import sys
+
+from tierwatch.cli import main
+
+sys.exit(main())

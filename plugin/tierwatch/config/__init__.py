@@ -1,0 +1,1 @@
+"""The configuration: its schema as dataclasses, and the YAML loader."""

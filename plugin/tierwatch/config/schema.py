@@ -1,0 +1,166 @@
+"""The configuration's shape. A check that fails raises ValueError, which the loader gives a key and line."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal
+
+from tierwatch.config.alerts import Alerts
+from tierwatch.config.connection import Connection
+from tierwatch.config.jobs import JobMapping
+from tierwatch.config.kibana import Kibana
+from tierwatch.config.metrics import MetricSelection
+from tierwatch.times import DAY, HOUR, MINUTE, Seconds, time_zone
+
+Instant = Annotated[int, "instant"]
+"""A setting written in ISO 8601; without an offset it is in the site's time zone."""
+
+Query = dict[str, Any] | str
+"""A query DSL object, or a Lucene query string."""
+
+StreamKind = Literal["logs", "values", "jobs", "metrics"]
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Where a stream's documents keep each fact."""
+
+    time: str = "@timestamp"
+    message: str = "message"
+    host: str = "host.name"
+    dataset: str = "event.dataset"
+    operation: str = "event.action"
+    outcome: str = "event.outcome"
+    code: str = "event.code"
+    user: str = "user.name"
+    value: str = "value"
+
+
+@dataclass(frozen=True)
+class Stream:
+    name: str
+    index: str = ""
+    kind: StreamKind = "logs"
+    filter: Query | None = None
+    failure_filter: Query | None = None
+    """What a failed request is; by default, the outcome field says `failure`."""
+    entity: str | None = None
+    fields: Fields = Fields()
+    jobs: JobMapping = field(default_factory=JobMapping)
+    metrics: MetricSelection = field(default_factory=MetricSelection)
+    service: str = ""
+    """Faults that begin together in streams of one service are one incident."""
+    max_entities: int = 5000
+    timezone: str = "UTC"
+    window: Seconds = 15 * MINUTE
+    delay: Seconds = 2 * MINUTE
+    revisit: Seconds = 2 * HOUR
+    history: Seconds | None = None
+    detectors: Mapping[str, Any] = field(default_factory=dict)
+    """Overrides by detector name: a mapping of its settings, or False to turn it off."""
+
+    def __post_init__(self) -> None:
+        if not self.name.strip():
+            raise ValueError("name must not be empty")
+        if not 1 <= self.window <= 31 * DAY:
+            raise ValueError("window must be between 1s and 31d")
+        if self.max_entities < 1:
+            raise ValueError("max_entities must be 1 or more")
+        time_zone(self.timezone)
+
+    @property
+    def step(self) -> int:
+        """The bucket within a window: a minute wherever the window allows."""
+        return math.gcd(self.window, MINUTE)
+
+
+@dataclass(frozen=True)
+class Mute:
+    """A maintenance window, or with no times a standing mute. Patterns are shell patterns."""
+
+    entity: str = "*"
+    stream: str = "*"
+    start: Instant | None = None
+    end: Instant | None = None
+    every: Literal["day", "week"] | None = None
+    reason: str = ""
+
+    def __post_init__(self) -> None:
+        if self.start is not None and self.end is not None and self.end <= self.start:
+            raise ValueError("end must be after start")
+        if self.every and (self.start is None or self.end is None):
+            raise ValueError("every needs the start and end of the first occurrence")
+
+    def covers_stream(self, name: str) -> bool:
+        return fnmatchcase(name, self.stream)
+
+
+@dataclass(frozen=True)
+class IncidentSettings:
+    min_severity: Literal["low", "medium", "high"] = "medium"
+    """The least severity that opens an incident."""
+    quiet: Seconds = HOUR
+    """How long an incident stays open after its last anomaly."""
+    page_within: Seconds = 2 * HOUR
+    """What ended longer than this before it was found is history, and pages nobody."""
+
+
+@dataclass(frozen=True)
+class ExplanationSettings:
+    enabled: bool = True
+    sample: int = 400
+    mask_users: bool = False
+
+
+@dataclass(frozen=True)
+class WorkerSettings:
+    interval: Seconds = 5 * MINUTE
+    lease: Seconds = 5 * MINUTE
+    listen: str | None = None
+    """`port` or `host:port` for /metrics and /healthz; a bare port listens on loopback."""
+    log_format: Literal["text", "json"] = "text"
+
+    def __post_init__(self) -> None:
+        if self.interval < 1 or self.lease < 1:
+            raise ValueError("interval and lease must be 1s or more")
+
+
+INHERITED = ("timezone", "window", "delay", "revisit", "history", "detectors")
+"""Top-level keys that every stream takes unless it sets its own."""
+
+
+@dataclass(frozen=True)
+class Config:
+    cluster: Connection = field(default_factory=Connection)
+    kibana: Kibana = field(default_factory=Kibana)
+    alerts: Alerts = field(default_factory=Alerts)
+    prefix: str = "tierwatch"
+    timezone: str = Stream.timezone
+    window: Seconds = Stream.window
+    delay: Seconds = Stream.delay
+    revisit: Seconds = Stream.revisit
+    history: Seconds | None = None
+    detectors: Mapping[str, Any] = field(default_factory=dict)
+    streams: tuple[Stream, ...] = ()
+    mutes: tuple[Mute, ...] = ()
+    incidents: IncidentSettings = IncidentSettings()
+    explanations: ExplanationSettings = ExplanationSettings()
+    worker: WorkerSettings = WorkerSettings()
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[a-z0-9][a-z0-9_.-]*", self.prefix):
+            raise ValueError("prefix may hold only lower-case letters, digits, '.', '_' and '-'")
+        time_zone(self.timezone)
+        names = [stream.name for stream in self.streams]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"streams has two named {name!r}; rename one")
+
+    def stream(self, name: str, **inferred: Any) -> Stream:
+        """The configured stream of this name, or else one made of `inferred` and the top-level defaults."""
+        for stream in self.streams:
+            if stream.name == name:
+                return stream
+        return replace(Stream(name, **{key: getattr(self, key) for key in INHERITED}), **inferred)

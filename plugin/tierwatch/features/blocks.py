@@ -1,0 +1,88 @@
+"""Runs of closed windows, as detectors receive them. `windows` is aligned to the epoch."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from tierwatch.times import Grid, Period
+
+STAGES = ("submission", "waiting", "transfer", "ce_accept", "scheduled", "running")
+COMPLETED, FAILED, CANCELLED, UNKNOWN = range(4)
+STATUSES = ("completed", "failed", "cancelled", "unknown")
+
+State = dict[str, Any]
+"""Nested dicts (string keys) and lists of JSON scalars and numeric numpy arrays."""
+
+
+@dataclass(frozen=True)
+class RateBlock:
+    """Lines a minute, or a table's values, for each entity that has records in the block."""
+
+    windows: Grid
+    entities: list[str]
+    values: np.ndarray
+    """Shape (entity, window, bucket). NaN is unknown."""
+    failures: np.ndarray | None
+    """Failed requests a minute, in the same shape; None for a table."""
+    absent: np.ndarray
+    """Shape (window, bucket): the values of an entity that is not listed. 0 for logs, NaN where unknown."""
+
+    @property
+    def size(self) -> int:
+        return self.values.size
+
+
+@dataclass(frozen=True)
+class JobBlock:
+    """The job attempts that ended in the block, sorted by (`ended`, id). One array element each."""
+
+    windows: Grid
+    ended: np.ndarray
+    submitted: np.ndarray
+    """Epoch seconds, NaN if unknown."""
+    durations: np.ndarray
+    """Shape (job, stage): consecutive seconds in each of STAGES, NaN if unknown or never reached."""
+    status: np.ndarray
+    """Indices into STATUSES."""
+    retries: np.ndarray
+    ids: np.ndarray
+    ces: np.ndarray
+    reasons: np.ndarray
+    """`ids`, `ces` and `reasons` are object arrays of str; an unknown CE is MISSING, an unknown reason empty."""
+    covered: Period
+    """The span of the stream's records: no job outside it means no data, not an idle site."""
+
+    @property
+    def size(self) -> int:
+        return self.durations.size
+
+
+@dataclass(frozen=True)
+class MetricBlock:
+    """One value a window for each metric that has any in the block."""
+
+    windows: Grid
+    names: list[str]
+    places: list[str]
+    """The host or CE that each metric describes, or an empty string."""
+    values: np.ndarray
+    """Shape (window, metric). NaN is unknown."""
+
+    @property
+    def size(self) -> int:
+        return self.values.size
+
+
+Block = RateBlock | JobBlock | MetricBlock
+
+
+class FeatureBuilder(Protocol):
+    """Built as `Builder(stream, source)`. Calls to `build` follow each other in time with no gap."""
+
+    def build(self, windows: Grid, covered: Period) -> Block:
+        """Outside `covered` the stream has no data, so nothing there may be read as a zero."""
+
+    def save(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...

@@ -1,0 +1,1 @@
+"""Files as a source of records and as a home for results."""

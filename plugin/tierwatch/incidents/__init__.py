@@ -1,0 +1,1 @@
+"""Anomalies become incidents: grouping, explanations and the memory of verdicts."""

@@ -1,0 +1,1 @@
+"""Lines and rows become records: one module for each format."""

@@ -1,0 +1,72 @@
+"""What the engine may ask of a stream's records, whether they sit in a cluster or in files."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from tierwatch.times import Grid, Period
+
+ALL = "(all)"
+"""The entity of a stream that has no entity field, and of a finding about a whole stream."""
+
+MISSING = "(none)"
+"""The group of records that lack the field being grouped by."""
+
+Document = dict[str, Any]
+Group = tuple[str, ...]
+Statistic = Literal["avg", "max"]
+
+
+@dataclass(frozen=True)
+class LineCounts:
+    """Counts for each bucket of a grid."""
+
+    lines: np.ndarray
+    failures: np.ndarray
+
+
+class Source(Protocol):
+    """One stream's records. Field names are dotted. An incomplete answer is an error, never a low count."""
+
+    def active_days(self) -> dict[int, int]:
+        """The number of records on each UTC day that has any, by the day's first second."""
+
+    def extent(self, period: Period) -> tuple[float, float] | None:
+        """The times of the first and last record in the period."""
+
+    def line_counts(self, grid: Grid) -> dict[str, LineCounts]:
+        """Records, and failed ones, for each entity that has any in the grid."""
+
+    def count(self, grid: Grid, by: Sequence[str]) -> dict[Group, np.ndarray]:
+        """Records a bucket for each combination of the `by` fields that occurs in the grid."""
+
+    def measure(
+        self, grid: Grid, fields: Mapping[str, Statistic], by: Sequence[str]
+    ) -> dict[tuple[Group, str], np.ndarray]:
+        """A statistic of each numeric field a bucket, NaN where it has no value. All-NaN series are left out."""
+
+    def numeric_fields(self, patterns: Sequence[str]) -> list[str]:
+        """The sorted names of the numeric fields that match any of these shell patterns."""
+
+    def earliest(
+        self, periods: Sequence[Period], entity: str, limit: int
+    ) -> list[list[tuple[float, Document]]]:
+        """For each period, the entity's first `limit` records with their times. `ALL` means any entity."""
+
+    def scan(self, period: Period, fields: Sequence[str]) -> Iterator[list[Document]]:
+        """Pages that hold each record of the period once, in any order, with at least these fields."""
+
+
+def field_value(document: Mapping[str, Any], name: str) -> Any:
+    """The value under a dotted name, whether the document nests it, spells it with dots, or mixes both."""
+    if name in document:
+        return document[name]
+    dot = name.find(".")
+    while dot >= 0:
+        inner = document.get(name[:dot])
+        if isinstance(inner, dict) and (value := field_value(inner, name[dot + 1 :])) is not None:
+            return value
+        dot = name.find(".", dot + 1)
+    return None

@@ -1,0 +1,109 @@
+"""Instants are seconds since the epoch; periods are half open."""
+
+import re
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
+from typing import Annotated, NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
+WEEK = 7 * DAY
+
+Seconds = Annotated[int, "duration"]
+"""A setting written as `90s`, `15m`, `2h`, `7d` or `4w`."""
+
+_UNITS = {"w": WEEK, "d": DAY, "h": HOUR, "m": MINUTE, "s": 1}
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Period(NamedTuple):
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A period cut into equal buckets of `step` seconds."""
+
+    start: int
+    end: int
+    step: int
+
+    def __len__(self) -> int:
+        return (self.end - self.start) // self.step
+
+    @property
+    def period(self) -> Period:
+        return Period(self.start, self.end)
+
+    def bucket(self, index: int) -> Period:
+        start = self.start + index * self.step
+        return Period(start, start + self.step)
+
+
+class Clock:
+    """The wall clock, passed in so that tests can replace it."""
+
+    def now(self) -> float:
+        return time.time()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+
+def floor_to(instant: float, step: int) -> int:
+    return int(instant // step) * step
+
+
+def ceil_to(instant: float, step: int) -> int:
+    return -floor_to(-instant, step)
+
+
+@lru_cache(maxsize=4096)
+def to_iso(instant: float) -> str:
+    """ISO 8601 in UTC, with milliseconds only where there are any."""
+    millis = round(instant * 1000)
+    moment = _EPOCH + timedelta(milliseconds=millis)
+    return moment.isoformat(timespec="milliseconds" if millis % 1000 else "seconds")[:-6] + "Z"
+
+
+def from_iso(text: str, zone: tzinfo = UTC) -> float:
+    """Read an ISO 8601 time; one without an offset is in `zone`."""
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise ValueError(f"{text!r} is not a time; write it like 2024-03-05T09:15:00Z") from None
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+
+
+def parse_duration(text: str) -> int:
+    match = re.fullmatch(r"(\d+) *([wdhms])", text.strip())
+    if not match:
+        raise ValueError(f"{text!r} is not a duration; write it like 90s, 15m, 2h or 7d")
+    return int(match[1]) * _UNITS[match[2]]
+
+
+def format_duration(seconds: int) -> str:
+    """The inverse of `parse_duration`."""
+    unit = next((unit for unit in "dhm" if seconds and seconds % _UNITS[unit] == 0), "s")
+    return f"{seconds // _UNITS[unit]}{unit}"
+
+
+def spoken_duration(seconds: float) -> str:
+    """A rounded duration for a sentence: `30 s`, `12 min`, `2.5 h`, `4 days`."""
+    for least, size, unit in ((2 * DAY, DAY, "days"), (90 * MINUTE, HOUR, "h"), (120, MINUTE, "min")):
+        if seconds >= least:
+            amount = seconds / size
+            return f"{round(amount, 1 if amount < 10 else 0):g} {unit}"
+    return f"{round(seconds, 2 if seconds < 1 else 0):g} s"
+
+
+def time_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; use a name like UTC or Europe/Rome") from None

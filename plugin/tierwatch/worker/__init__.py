@@ -1,0 +1,1 @@
+"""The scheduled worker: leases, checkpoints, incident upkeep and health."""
