@@ -1,0 +1,1 @@
+"""Telling people: the webhook, and the alerts that the cluster or Kibana runs."""

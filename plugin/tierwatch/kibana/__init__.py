@@ -1,0 +1,1 @@
+"""Kibana and OpenSearch Dashboards: links, saved objects and their import."""
