@@ -56,7 +56,8 @@ class Stream:
     timezone: str = "UTC"
     window: Seconds = 15 * MINUTE
     delay: Seconds = 2 * MINUTE
-    revisit: Seconds = 2 * HOUR
+    revisit: Seconds = DAY
+    """How late a document may arrive and still correct its window."""
     history: Seconds | None = None
     detectors: Mapping[str, Any] = field(default_factory=dict)
     """Overrides by detector name: a mapping of its settings, or False to turn it off."""
@@ -68,7 +69,10 @@ class Stream:
             raise ValueError("window must be between 1s and 31d")
         if self.max_entities < 1:
             raise ValueError("max_entities must be 1 or more")
-        time_zone(self.timezone)
+        try:
+            time_zone(self.timezone)
+        except ValueError as error:
+            raise ValueError(f"timezone {error}") from None
 
     @property
     def step(self) -> int:
@@ -152,7 +156,8 @@ class Config:
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[a-z0-9][a-z0-9_.-]*", self.prefix):
             raise ValueError("prefix may hold only lower-case letters, digits, '.', '_' and '-'")
-        time_zone(self.timezone)
+        if not 1 <= self.window <= 31 * DAY:
+            raise ValueError("window must be between 1s and 31d")
         names = [stream.name for stream in self.streams]
         for name in names:
             if names.count(name) > 1:

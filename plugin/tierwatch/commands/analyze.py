@@ -1,0 +1,36 @@
+import argparse
+from pathlib import Path
+
+from tierwatch.commands.file_options import add_file_options, read_options
+from tierwatch.commands.options import add_config, duration, instant, read_config
+from tierwatch.terminal import say, warn
+
+_LISTED = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_file_options(parser)
+    parser.add_argument(
+        "--out", type=Path, default=Path("tierwatch-out"), metavar="DIR", help="default: %(default)s"
+    )
+    add_config(parser, optional=True)
+    parser.add_argument("--window", type=duration, metavar="15m", help="the scoring step")
+    parser.add_argument("--learn-until", metavar="TIME", help="the history before this is for training only")
+
+
+def run(args: argparse.Namespace) -> None:
+    from tierwatch.engine import analyze
+    from tierwatch.files.streams import open_streams
+    from tierwatch.incidents.display import print_incidents
+    from tierwatch.incidents.verdicts import read_verdicts
+    from tierwatch.results.folder import FolderResults
+
+    config = read_config(args, window=args.window, timezone=args.timezone)
+    learn_until = instant(args.learn_until, "--learn-until", config.timezone)
+    results = FolderResults(args.out)
+    verdicts = read_verdicts(results.verdicts())
+    streams = open_streams(args.paths, read_options(args), config)
+    results.write(analyze(config, streams, learn_until, verdicts, warn))
+    report = results.write_report(", ".join(Path(path).name or str(path) for path in args.paths[:3]))
+    print_incidents(list(results.read("incidents")), _LISTED)
+    say(f"Report: {report}")

@@ -1,0 +1,32 @@
+import argparse
+import json
+
+from tierwatch.commands.options import add_period, add_results, positive, read_period
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("id", nargs="?", help="show this incident in full; the start of its id is enough")
+    add_results(parser)
+    add_period(parser)
+    parser.add_argument("--open", action="store_true", help="only those that are still open")
+    parser.add_argument("--limit", type=positive, default=50, metavar="N", help="the newest N (default: 50)")
+    parser.add_argument("--json", action="store_true", help="print the documents, one a line")
+
+
+def run(args: argparse.Namespace) -> None:
+    from tierwatch.incidents.display import print_incident, print_incidents
+    from tierwatch.incidents.labelling import find_incident
+    from tierwatch.results import open_results
+
+    incidents = list(open_results(args).read("incidents", read_period(args)))
+    if args.id:
+        incidents = [find_incident(incidents, args.id)]
+    elif args.open:
+        incidents = [incident for incident in incidents if incident["tierwatch"]["status"] == "open"]
+    if args.json:
+        for incident in sorted(incidents, key=lambda found: found["@timestamp"])[-args.limit :]:
+            print(json.dumps(incident))
+    elif args.id:
+        print_incident(incidents[0])
+    else:
+        print_incidents(incidents, args.limit)

@@ -1,0 +1,139 @@
+"""The job attempts that ended in each block, from job documents or from L&B events."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tierwatch.config.jobs import UNKNOWN
+from tierwatch.config.schema import Stream
+from tierwatch.errors import ConfigError
+from tierwatch.features.blocks import JobBlock, State
+from tierwatch.features.jobs_pending import MOST_PENDING, PATIENCE, PendingJobs
+from tierwatch.records.jobs.columns import Columns
+from tierwatch.records.jobs.lb_events import Event, read_events
+from tierwatch.records.jobs.mapped import MappedJobs
+from tierwatch.records.jobs.table import UNFINISHED, JobTable
+from tierwatch.source import MISSING, Source
+from tierwatch.times import Grid, Period, spoken_duration
+
+
+class JobBuilder:
+    def __init__(self, stream: Stream, source: Source) -> None:
+        self._stream = stream
+        self._source = source
+        mapping = stream.jobs
+        self._mapping = replace(mapping, ce=(stream.entity,)) if stream.entity and not mapping.ce else mapping
+        self._fields = list(dict.fromkeys([stream.fields.time, *self._mapping.field_names]))
+        self._reader = MappedJobs(self._mapping, stream.fields.time)
+        self._pending = PendingJobs() if mapping.holds_events else None
+        self._counts = dict.fromkeys(("read", "unreadable", "with_ce", "with_status", "with_duration"), 0)
+
+    def build(self, windows: Grid, covered: Period) -> JobBlock:
+        if self._pending is None:
+            jobs = self._read_jobs(windows.period)
+        else:
+            jobs = self._pending.follow(self._read_events(windows.period))
+        jobs = _within(jobs, windows.period)
+        jobs = jobs.take(_order(jobs))
+        unnamed = ~jobs.ces.astype(bool)
+        jobs.ces[unnamed] = MISSING
+        self._counts["read"] += len(jobs)
+        self._counts["with_ce"] += int((~unnamed).sum())
+        self._counts["with_status"] += int((jobs.status != UNKNOWN).sum())
+        self._counts["with_duration"] += int((~np.isnan(jobs.durations)).any(axis=1).sum())
+        return JobBlock(windows=windows, covered=covered, **vars(jobs))
+
+    def notes(self) -> list[str]:
+        """What the documents lack, which is most often a field name that the mapping has wrong."""
+        counts, mapping = self._counts, self._mapping.resolved
+        notes = []
+        if counts["unreadable"]:
+            lacking = "a job id" if self._pending is not None else f"a readable time in {self._stream.fields.time}"
+            notes.append(f"left out {counts['unreadable']:,} document(s) without {lacking}")
+        if counts["read"]:
+            if not counts["with_ce"]:
+                notes.append(f"no job names its CE in {_listed(mapping.ce)}; if a field does, set `jobs.ce`")
+            if not counts["with_status"]:
+                notes.append(
+                    f"no job has a known outcome in {_listed(mapping.status)}; "
+                    "if a field has one, set `jobs.status` and `jobs.statuses`"
+                )
+            if not counts["with_duration"]:
+                notes.append("no job has a stage duration; check `jobs.preset`, `jobs.times` and `jobs.durations`")
+        if self._pending is not None and self._pending.dropped:
+            notes.append(
+                f"gave up on {self._pending.dropped:,} job(s) that logged no event for "
+                f"{spoken_duration(PATIENCE)}, or were the oldest of more than {MOST_PENDING:,} under way"
+            )
+        return notes
+
+    def save(self) -> State:
+        pending = {} if self._pending is None else {"pending": self._pending.save()}
+        return {"counts": dict(self._counts), **pending}
+
+    def restore(self, state: State) -> None:
+        self._counts = dict(state["counts"])
+        if self._pending is not None:
+            self._pending.restore(state["pending"])
+
+    def _read_jobs(self, period: Period) -> JobTable:
+        jobs = JobTable.join(
+            [self._reader.attempts(Columns(page)) for page in self._source.scan(period, self._fields) if page]
+        )
+        undated = np.isnan(jobs.ended)
+        if undated.sum() > max(10, len(jobs) / 2):
+            raise ConfigError(
+                f"stream {self._stream.name}: cannot read the times in {self._stream.fields.time}; "
+                "set `fields.time` to a field that holds ISO 8601 or epoch times"
+            )
+        self._counts["unreadable"] += int(undated.sum())
+        return jobs.take(~undated & (jobs.status != UNFINISHED))
+
+    def _read_events(self, period: Period) -> list[Event]:
+        events = []
+        for page in self._source.scan(period, self._fields):
+            read = read_events(page, self._mapping, [self._stream.fields.time])
+            usable = [event for event in read if event.job_id and not math.isnan(event.time)]
+            self._counts["unreadable"] += len(read) - len(usable)
+            events += usable
+        return events
+
+
+def _within(jobs: JobTable, period: Period) -> JobTable:
+    """The source decides which block a record is in, even where it reads the time a little differently."""
+    return replace(jobs, ended=jobs.ended.clip(period.start, np.nextafter(period.end, -np.inf)))
+
+
+def _order(jobs: JobTable) -> np.ndarray:
+    """By end, then id, then all else, so that the order in which the source gave the jobs leaves no trace."""
+    order = np.argsort(jobs.ended)
+    tied = _with_neighbour(np.diff(jobs.ended[order]) == 0)
+    if not tied.any():
+        return order
+    rows = order[tied]
+    rows = rows[np.argsort(_sortable(jobs.ids[rows]), kind="stable")]
+    order[tied] = rows = rows[np.argsort(jobs.ended[rows], kind="stable")]
+    ids = jobs.ids[rows]
+    alike = _with_neighbour((np.diff(jobs.ended[rows]) == 0) & (ids[1:] == ids[:-1]))
+    if alike.any():
+        twins = jobs.take(rows[alike])
+        texts = [_sortable(column) for column in (twins.reasons, twins.ces, twins.ids)]
+        keys = (*twins.durations.T, twins.submitted, twins.status, *texts[:2], twins.retries, texts[2], twins.ended)
+        order[np.flatnonzero(tied)[alike]] = rows[alike][np.lexsort(keys)]
+    return order
+
+
+def _with_neighbour(equal_to_next: np.ndarray) -> np.ndarray:
+    return np.append(equal_to_next, False) | np.insert(equal_to_next, 0, False)
+
+
+def _sortable(texts: np.ndarray) -> np.ndarray:
+    """Each text's rank among them."""
+    items = texts.tolist()
+    ranks = {text: rank for rank, text in enumerate(sorted(set(items)))}
+    return np.fromiter(map(ranks.__getitem__, items), np.intp, len(items))
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return " or ".join(names[:3]) or "any mapped field"

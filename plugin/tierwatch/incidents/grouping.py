@@ -1,0 +1,135 @@
+"""Which anomalies belong together. The result depends on the anomalies alone, not on when each was found."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from tierwatch.config.schema import IncidentSettings
+from tierwatch.detectors.contract import rank
+from tierwatch.documents import period_of
+from tierwatch.source import ALL, Document
+from tierwatch.times import DAY, HOUR
+
+Series = tuple[str, str, str]
+"""Stream, detector and entity."""
+
+_CROWD = 3  # this many entities of one stream that fail alike and at once have a common cause
+_LOW_KEEPS_OPEN = DAY
+
+
+class Member:
+    """An anomaly document, with the fields that grouping reads."""
+
+    def __init__(self, document: Document, settings: IncidentSettings) -> None:
+        fields = document["tierwatch"]
+        self.document = document
+        self.start, self.end = period_of(document)
+        self.stream: str = fields["stream"]
+        self.entity: str = fields["entity"]
+        self.kind: str = fields["kind"]
+        self.service: str = fields["service"]
+        self.places: list[str] = fields["places"]
+        self.muted: bool = fields["muted"]
+        self.series: Series = (self.stream, fields["detector"], self.entity)
+        self.rank = rank(fields["severity"])
+        self.pages = self.rank >= rank(settings.min_severity)
+        self.open_until: int = self.end + max(settings.quiet, fields["linger"])
+
+    @property
+    def silences_stream(self) -> bool:
+        return self.kind == "silence" and self.entity == ALL
+
+
+@dataclass(eq=False)
+class Group:
+    """A future incident. A run is an unbroken sequence of one series' anomalies."""
+
+    opener: Member
+    runs: list[list[Member]] = field(default_factory=list)
+    open_until: int = 0
+    _live_runs: dict[Series, tuple[list[Member], int, int]] = field(default_factory=dict)
+    _places: dict[str, int] = field(default_factory=dict)
+
+    def members(self) -> list[Member]:
+        return sorted((member for run in self.runs for member in run), key=_order)
+
+    def add(self, member: Member) -> None:
+        if self.continues(member):
+            run, until, last_paged = self._live_runs[member.series]
+        else:
+            run, until, last_paged = [], 0, 0
+            self.runs.append(run)
+        run.append(member)
+        until = max(until, member.open_until)
+        self._live_runs[member.series] = (run, until, member.end if member.pages else last_paged)
+        self.open_until = max(self.open_until, until)
+        for place in member.places if member.pages else ():
+            self._places[place] = max(self._places.get(place, 0), member.open_until)
+
+    def continues(self, member: Member) -> bool:
+        if member.series not in self._live_runs:
+            return False
+        _, until, last_paged = self._live_runs[member.series]
+        return member.start < until and (member.pages or member.start < last_paged + _LOW_KEEPS_OPEN)
+
+    def shares_place(self, member: Member) -> bool:
+        return any(member.start < self._places.get(place, 0) for place in member.places)
+
+    def began_with(self, member: Member) -> bool:
+        """Whether it opened in the member's window or the one before."""
+        length = max(member.end - member.start, self.opener.end - self.opener.start)
+        return member.start - self.opener.start <= length
+
+
+def group_anomalies(anomalies: Iterable[Document], settings: IncidentSettings) -> list[Group]:
+    groups: list[Group] = []
+    live: list[Group] = []
+    for member in sorted((Member(document, settings) for document in anomalies), key=_order):
+        live = [group for group in live if member.start < group.open_until]
+        # Muted anomalies keep to themselves, so that a fault that outlasts its mute opens an incident.
+        peers = [group for group in live if group.opener.muted == member.muted]
+        home = next((group for group in peers if group.continues(member)), None)
+        if not member.pages:
+            if home:
+                home.add(member)
+            continue
+        related = _related(member, peers, beginning=home is None)
+        if home is None and not related:
+            related = [Group(member)]
+            groups += related
+            live += related
+        candidates = [group for group in live if group is home or group in related]
+        if home is None or home.began_with(member):
+            home = candidates[0]
+        # Only groups that have just opened are folded in: an older one is a story already told.
+        for other in candidates:
+            if other is not home and other.began_with(member):
+                for moved in other.members():
+                    home.add(moved)
+                groups.remove(other)
+                live.remove(other)
+        home.add(member)
+    return groups
+
+
+def _related(member: Member, groups: list[Group], beginning: bool) -> list[Group]:
+    related = [group for group in groups if group.shares_place(member)]
+    if not beginning:
+        return related
+    alike: dict[str, Group] = {}
+    for group in groups:
+        firsts = [run[0] for run in group.runs]
+        if member.silences_stream and any(
+            first.silences_stream and member.start - first.start <= HOUR for first in firsts
+        ):
+            related.append(group)
+        elif group.began_with(member):
+            if any(first.service == member.service and first.stream != member.stream for first in firsts):
+                related.append(group)
+            for first in firsts:
+                if (first.stream, first.kind) == (member.stream, member.kind):
+                    alike[first.entity] = group
+    return related + (list(alike.values()) if len(alike) >= _CROWD - 1 else [])
+
+
+def _order(member: Member) -> tuple[int, int, Series, str]:
+    return member.start, -member.rank, member.series, member.kind

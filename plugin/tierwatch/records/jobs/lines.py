@@ -1,0 +1,40 @@
+"""What the readers of job files share."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import TypeVar
+
+import numpy as np
+
+from tierwatch.records.jobs.table import JobTable
+from tierwatch.source import Document
+
+Item = TypeVar("Item")
+
+OnUnreadable = Callable[[int, str], None]
+"""Called with a line's number, from 1, and why the line cannot be read."""
+
+Numbered = Iterable[tuple[int, str]]
+
+_PAGE = 2000
+
+
+def numbered(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """The lines that hold something, without the marks that editors and old systems leave around them."""
+    for number, line in enumerate(lines, 1):
+        if text := line.strip(" \t\r\n\ufeff\x1a\x00\u00a0"):
+            yield number, text
+
+
+def pages(items: Iterable[Item]) -> Iterator[list[Item]]:
+    remaining = iter(items)
+    while page := list(islice(remaining, _PAGE)):
+        yield page
+
+
+def dated_documents(table: JobTable, numbers: Iterable[int], on_unreadable: OnUnreadable) -> Iterator[Document]:
+    """The table's jobs, read from the lines with these numbers. A job with no time cannot be kept."""
+    undated = np.isnan(table.ended)
+    for number in np.fromiter(numbers, int)[undated].tolist():
+        on_unreadable(number, "the job has no readable time")
+    return table.take(~undated).documents()

@@ -1,0 +1,109 @@
+"""Jobs as columns: what every format is read into, and what job documents and blocks are made from."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from tierwatch.config.jobs import CANCELLED, FAILED, STAGES, STATUSES
+from tierwatch.source import Document
+from tierwatch.times import to_iso
+
+UNFINISHED = len(STATUSES)
+STATUS_NAMES = (*STATUSES, "unfinished")
+
+_WAITING, _SCHEDULED, _RUNNING = (STAGES.index(stage) for stage in ("waiting", "scheduled", "running"))
+_CLOCK_SKEW = 60.0
+
+
+@dataclass(frozen=True)
+class JobTable:
+    """Times are epoch seconds. What is unknown is NaN, or an empty string in the object arrays."""
+
+    ended: np.ndarray
+    """For an unfinished job, the last that was heard of it."""
+    submitted: np.ndarray
+    durations: np.ndarray
+    status: np.ndarray
+    """Indices into STATUS_NAMES."""
+    retries: np.ndarray
+    ids: np.ndarray
+    ces: np.ndarray
+    reasons: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.ended)
+
+    def take(self, rows: np.ndarray) -> "JobTable":
+        return JobTable(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @staticmethod
+    def join(tables: Sequence["JobTable"]) -> "JobTable":
+        parts = [_NO_JOBS, *tables]
+        return JobTable(*(np.concatenate([getattr(part, c.name) for part in parts]) for c in fields(JobTable)))
+
+    def documents(self) -> Iterator[Document]:
+        """One job document a row."""
+        columns = [getattr(self, column.name).tolist() for column in fields(self)]
+        columns[2] = self.durations.round(6).tolist()
+        for ended, submitted, durations, status, retries, job_id, ce, reason in zip(*columns, strict=True):
+            job = {"id": job_id, "ce": ce, "status": STATUS_NAMES[status], "retries": retries}
+            if not ce:
+                del job["ce"]
+            if reason:
+                job["reason"] = reason
+            if submitted == submitted:
+                job["submitted"] = to_iso(submitted)
+            job["duration"] = {
+                stage: seconds for stage, seconds in zip(STAGES, durations, strict=True) if seconds == seconds
+            }
+            yield {"@timestamp": to_iso(ended), "job": job}
+
+
+def objects(texts: Sequence[str]) -> np.ndarray:
+    return np.fromiter(texts, dtype=object, count=len(texts))
+
+
+_NO_JOBS = JobTable(
+    np.empty(0),
+    np.empty(0),
+    np.empty((0, len(STAGES))),
+    np.empty(0, np.int8),
+    np.empty(0, np.int32),
+    objects([]),
+    objects([]),
+    objects([]),
+)
+
+
+def stage_durations(instants: np.ndarray, status: np.ndarray, recorded: Sequence[bool]) -> np.ndarray:
+    """Seconds in each stage from the seven instants, of which the feed keeps those marked `recorded`.
+
+    A job that died before it started spent the rest of its life in the stage that it had reached. Time between
+    two known instants that are not neighbours goes to `scheduled` if that lies between them, else to `waiting`.
+    """
+    instants = instants.copy()
+    end = instants[:, -1].copy()
+    died = (status == FAILED) | (status == CANCELLED)
+    closing = np.full(len(end), _RUNNING + 1)
+    for k in range(_RUNNING, 0, -1):
+        died &= np.isnan(instants[:, k])
+        if recorded[k]:
+            closing[died] = k
+    instants[:, -1] = np.nan
+    instants[np.arange(len(end)), closing] = end
+
+    durations = np.diff(instants, axis=1)
+    for stage in (_SCHEDULED, _WAITING):
+        before, after = instants[:, stage], instants[:, stage + 1]
+        for k in range(stage - 1, -1, -1):
+            before = np.where(np.isnan(before), instants[:, k], before)
+        for k in range(stage + 2, _SCHEDULED + 1):
+            after = np.where(np.isnan(after), instants[:, k], after)
+        durations[:, stage] = after - before
+    return plausible(durations)
+
+
+def plausible(durations: np.ndarray) -> np.ndarray:
+    """A little below zero is two clocks that disagree; far below, a time left from an earlier attempt."""
+    return np.where(durations < -_CLOCK_SKEW, np.nan, np.maximum(durations, 0.0))

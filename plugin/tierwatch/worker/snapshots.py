@@ -1,0 +1,80 @@
+"""Saved models in the state index. A snapshot is written once, and counts only when a checkpoint names it."""
+
+import base64
+import hashlib
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tierwatch.cluster.client import Action
+from tierwatch.features.blocks import State
+from tierwatch.results.indexed import IndexedResults, all_of, one_of
+from tierwatch.worker import codec
+from tierwatch.worker.lease import FORMAT, Lease, damaged
+
+_CHUNK_BYTES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The models after every window that ends by `at`. With no chunks, models that have seen nothing."""
+
+    at: int
+    chunks: Sequence[str] = ()
+    sha256: str = ""
+
+
+class SnapshotStore:
+    def __init__(self, store: IndexedResults, lease: Lease, name: str) -> None:
+        self._store = store
+        self._index = store.indices.pattern("state")
+        self._lease = lease
+        self._name = name
+
+    def save(self, at: int, state: State) -> Snapshot:
+        content = codec.encode(state)
+        header = {"type": "snapshot", "format": FORMAT, "owner": self._lease.id, "epoch": self._lease.epoch}
+        chunks = {
+            uuid.uuid4().hex: base64.b64encode(content[start : start + _CHUNK_BYTES]).decode()
+            for start in range(0, len(content), _CHUNK_BYTES)
+        }
+        self._store.cluster.bulk(
+            [Action("index", self._index, name, {**header, "data": data}) for name, data in chunks.items()]
+        )
+        return Snapshot(at, list(chunks), hashlib.sha256(content).hexdigest())
+
+    def load(self, snapshot: Snapshot) -> State | None:
+        if not snapshot.chunks:
+            return None
+        hits = [self._store.get("state", name) for name in snapshot.chunks]
+        if None in hits:
+            raise damaged(self._name, "a part of its saved models is missing")
+        try:
+            content = b"".join(base64.b64decode(hit["_source"]["data"]) for hit in hits if hit)
+        except (KeyError, TypeError, ValueError):
+            content = b""
+        if hashlib.sha256(content).hexdigest() != snapshot.sha256:
+            raise damaged(self._name, "its saved models do not match their checksum")
+        return codec.decode(content)
+
+    def keep_only(self, snapshots: Sequence[Snapshot]) -> None:
+        """Call after a commit. Chunks of later epochs are spared: they belong to a worker that took over."""
+        self._store.refresh("state")
+        ours = all_of(one_of("owner", [self._lease.id]), {"range": {"epoch": {"lte": self._lease.epoch}}})
+        reply = self._store.cluster.search(self._index, {"query": ours, "_source": False, "size": 1000})
+        unused = {hit["_id"] for hit in reply["hits"]["hits"]} - {name for kept in snapshots for name in kept.chunks}
+        if unused:
+            self._store.cluster.bulk([Action("delete", self._index, name, None) for name in sorted(unused)])
+
+
+def thin(snapshots: Sequence[Snapshot], revisit_from: int) -> list[Snapshot]:
+    """Keep one snapshot from before `revisit_from`, and later ones that are the sparser the older they are."""
+    first = max((i for i, snapshot in enumerate(snapshots) if snapshot.at <= revisit_from), default=0)
+    kept, newest = [snapshots[first]], snapshots[-1]
+    later = snapshots[first + 1 :]
+    for snapshot, following in zip(later, later[1:], strict=False):
+        # Without this one, late documents rewind to the one before: allow three times the work, at most.
+        affordable = min(2 * (newest.at - following.at), (newest.at - revisit_from) // 2)
+        if following.at - kept[-1].at > affordable:
+            kept.append(snapshot)
+    return [*kept, newest] if later else kept
