@@ -36,7 +36,8 @@ class DocumentMaker:
         self._created = to_iso(now)
 
     def window(self, window: Window) -> Document:
-        return self._document(window.period, window.entity, "", _scored(window))
+        late = {"known_at": to_iso(window.known_at)} if window.known_at else {}
+        return self._document(window.period, window.entity, "", {**_scored(window), **late})
 
     def anomaly(self, anomaly: Anomaly) -> Document:
         fields = {

@@ -30,3 +30,10 @@ class ClusterError(TierwatchError):
         super().__init__(message)
         self.status = status
         self.error_type = error_type
+
+
+class NoIndexError(ClusterError):
+    """A pattern matches nothing, which must never be read as a count of zero."""
+
+    def __init__(self, pattern: str) -> None:
+        super().__init__(f"{pattern} matches no index that this user may read", 404, "index_not_found_exception")

@@ -1,7 +1,8 @@
 """What the engine may ask of a stream's records, whether they sit in a cluster or in files."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -70,3 +71,7 @@ def field_value(document: Mapping[str, Any], name: str) -> Any:
             return value
         dot = name.find(".", dot + 1)
     return None
+
+
+def matching(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
+    return sorted(name for name in names if any(name == p or fnmatchcase(name, p) for p in patterns))

@@ -23,6 +23,10 @@ Query = dict[str, Any] | str
 StreamKind = Literal["logs", "values", "jobs", "metrics"]
 
 
+def as_query(query: Query) -> dict[str, Any]:
+    return {"query_string": {"query": query}} if isinstance(query, str) else query
+
+
 @dataclass(frozen=True)
 class Fields:
     """Where a stream's documents keep each fact."""

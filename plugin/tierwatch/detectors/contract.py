@@ -28,6 +28,8 @@ class Window:
     severity: Severity
     score: float
     details: dict[str, Any]
+    known_at: int | None = field(default=None, kw_only=True)
+    """The end of the window that revealed it, if later than its period's."""
 
 
 @dataclass(slots=True)
@@ -61,8 +63,6 @@ class Anomaly(Window):
     """Seconds that its incident stays open after it, if that should be longer than `incidents.quiet`."""
     annotation: bool = False
     """Context for incidents: it neither opens one nor keeps one open."""
-    known_at: int | None = None
-    """The end of the window that revealed it, if later than its period's."""
 
 
 @dataclass(slots=True)

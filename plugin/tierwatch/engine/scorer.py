@@ -51,8 +51,8 @@ class StreamScorer:
         mutes = [mute for mute in config.mutes if mute.covers_stream(stream.name)]
         self._mutes = MuteSchedule(mutes, config.timezone)
         self._memory = VerdictMemory(stream.name, verdicts)
-        context = Context(stream, self._mutes, learn_until, self._memory.confirmed_faults(stream.service))
-        self._builder = _feature_builder(stream, source)
+        context = Context(stream, self._mutes, learn_until, self._memory.confirmed_faults(stream.service or stream.name))
+        self._builder = feature_builder(stream, source)
         self._explainer = EpisodeExplainer(stream, source, config.explanations)
         self._detectors = {}
         for name in enabled_detectors(stream) if only is None else only:
@@ -81,7 +81,7 @@ class StreamScorer:
             yield Scored(windows, documents)
 
     def notes(self) -> list[str]:
-        return [note for detector in self._detectors.values() for note in detector.notes()]
+        return [note for part in (self._builder.notes(), *(d.notes() for d in self._detectors.values())) for note in part]
 
     def save(self) -> State:
         return {
@@ -124,7 +124,7 @@ class StreamScorer:
         return bool(places) and all(self._mutes.find(place, anomaly.period) for place in places)
 
 
-def _feature_builder(stream: Stream, source: Source) -> FeatureBuilder:
+def feature_builder(stream: Stream, source: Source) -> FeatureBuilder:
     if stream.kind == "jobs":
         from tierwatch.features.jobs import JobBuilder
 

@@ -7,10 +7,6 @@ import numpy as np
 
 from tierwatch.times import Grid, Period
 
-STAGES = ("submission", "waiting", "transfer", "ce_accept", "scheduled", "running")
-COMPLETED, FAILED, CANCELLED, UNKNOWN = range(4)
-STATUSES = ("completed", "failed", "cancelled", "unknown")
-
 State = dict[str, Any]
 """Nested dicts (string keys) and lists of JSON scalars and numeric numpy arrays."""
 
@@ -82,6 +78,9 @@ class FeatureBuilder(Protocol):
 
     def build(self, windows: Grid, covered: Period) -> Block:
         """Outside `covered` the stream has no data, so nothing there may be read as a zero."""
+
+    def notes(self) -> list[str]:
+        """Sentences on what the records lack, and on limits reached."""
 
     def save(self) -> State: ...
 

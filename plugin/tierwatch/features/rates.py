@@ -35,6 +35,9 @@ class RateBuilder:
         values = _stack([series[entity] for entity in entities], shape)
         return RateBlock(windows, entities, values, None, np.full(shape, np.nan))
 
+    def notes(self) -> list[str]:
+        return []
+
     def save(self) -> State:
         return {}
 

@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from tierwatch.config.kibana import Kibana
-from tierwatch.config.schema import Stream
+from tierwatch.config.schema import Stream, as_query
 from tierwatch.source import ALL, MISSING
 from tierwatch.times import Period, to_iso
 
@@ -62,7 +62,7 @@ def _encode(state: dict[str, Any]) -> str:
 def _stream_filters(pattern: str, stream: Stream) -> list[dict[str, Any]]:
     if not stream.filter:
         return []
-    query = {"query_string": {"query": stream.filter}} if isinstance(stream.filter, str) else stream.filter
+    query = as_query(stream.filter)
     return [_filter(pattern, {"bool": {"filter": [query]}}, type="custom", key="query", alias=stream.name)]
 
 

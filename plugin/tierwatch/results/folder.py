@@ -1,6 +1,5 @@
 """Results as a folder of NDJSON files and a report."""
 
-import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,6 +10,7 @@ import orjson
 
 from tierwatch.documents import KINDS, Kind
 from tierwatch.errors import ConfigError, InputError
+from tierwatch.ndjson import json_line
 from tierwatch.source import Document
 from tierwatch.times import Period, to_iso
 
@@ -65,14 +65,6 @@ class FolderResults:
 
     def _path(self, kind: str) -> Path:
         return self.folder / f"{kind}.ndjson"
-
-
-def json_line(document: Document) -> bytes:
-    try:
-        return orjson.dumps(document, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY)
-    except orjson.JSONEncodeError:
-        # Lone surrogates, as in a file name that is not UTF-8.
-        return json.dumps(document, ensure_ascii=False).encode(errors="replace") + b"\n"
 
 
 def _read_lines(path: Path) -> Iterator[Document]:

@@ -7,12 +7,14 @@ from tierwatch.engine.scorer import Scored
 from tierwatch.results.indexed import IndexedResults, all_of, between, one_of
 from tierwatch.source import Document
 
-# The field that tells which block of windows gave a document.
-_GIVEN_AT: dict[Kind, str] = {
-    "windows": "event.end",
-    "anomalies": "tierwatch.known_at",
-    "models": "tierwatch.known_at",
-}
+_KINDS: tuple[Kind, ...] = ("windows", "anomalies", "models")
+_KNOWN_AT, _END = "tierwatch.known_at", "event.end"
+
+
+def _given(**bounds: float) -> Document:
+    """The documents that the windows ending within these bounds gave."""
+    plain = {"bool": {"filter": between(_END, **bounds), "must_not": {"exists": {"field": _KNOWN_AT}}}}
+    return {"bool": {"should": [between(_KNOWN_AT, **bounds), plain]}}
 
 
 class Publisher:
@@ -40,24 +42,22 @@ class Publisher:
         self._store.write(changed)
         self._store.delete((kind, old) for (kind, _), old in stored.items())
         if stored or (changed and scored.windows.start < self._written_until):
-            self._store.refresh(*_GIVEN_AT)
+            self._store.refresh(*_KINDS)
 
     def _stored(self, scored: Scored) -> Iterator[tuple[Kind, Document]]:
-        for kind, field in _GIVEN_AT.items():
-            given = between(field, gt=scored.windows.start, lte=scored.windows.end)
+        given = _given(gt=scored.windows.start, lte=scored.windows.end)
+        for kind in _KINDS:
             for document in self._store.find(kind, *self._own, given):
                 yield kind, document
 
     def _find_written_until(self, start: int) -> float:
         """Documents past the start are from a pass that was cut short, or that is now being corrected."""
-        self._store.refresh(*_GIVEN_AT)
-        fields = sorted(set(_GIVEN_AT.values()))
-        later = {"bool": {"should": [between(field, gt=start) for field in fields]}}
+        self._store.refresh(*_KINDS)
         body = {
             "size": 0,
-            "query": all_of(*self._own, later),
-            "aggs": {str(position): {"max": {"field": field}} for position, field in enumerate(fields)},
+            "query": all_of(*self._own, _given(gt=start)),
+            "aggs": {str(position): {"max": {"field": field}} for position, field in enumerate((_KNOWN_AT, _END))},
         }
-        reply = self._store.cluster.search(self._store.indices.pattern(*_GIVEN_AT), body, missing_ok=True)
+        reply = self._store.cluster.search(self._store.indices.pattern(*_KINDS), body, missing_ok=True)
         newest = [found["value"] for found in reply.get("aggregations", {}).values() if found["value"] is not None]
         return max(newest) / 1000 if newest else start

@@ -30,6 +30,12 @@ class SnapshotStore:
         self._index = store.indices.pattern("state")
         self._lease = lease
         self._name = name
+        self._held: dict[int, bytes] = {}
+
+    def hold(self, at: int, state: State) -> Snapshot:
+        """For a dry run: the newest is kept in memory instead."""
+        self._held = {at: codec.encode(state)}
+        return Snapshot(at)
 
     def save(self, at: int, state: State) -> Snapshot:
         content = codec.encode(state)
@@ -45,7 +51,7 @@ class SnapshotStore:
 
     def load(self, snapshot: Snapshot) -> State | None:
         if not snapshot.chunks:
-            return None
+            return codec.decode(self._held[snapshot.at]) if snapshot.at in self._held else None
         hits = [self._store.get("state", name) for name in snapshot.chunks]
         if None in hits:
             raise damaged(self._name, "a part of its saved models is missing")

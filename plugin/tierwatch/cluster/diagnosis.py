@@ -1,0 +1,59 @@
+"""What `check` finds out about a stream, without writing anything."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from tierwatch.cluster.client import Cluster
+from tierwatch.cluster.fields import FieldMap
+from tierwatch.cluster.source import ClusterSource
+from tierwatch.config.schema import Stream
+from tierwatch.engine.scorer import feature_builder
+from tierwatch.engine.span import find_span
+from tierwatch.errors import NoIndexError, TierwatchError
+from tierwatch.features.blocks import JobBlock, MetricBlock
+from tierwatch.times import HOUR, Grid, Period, ceil_to, spoken_duration, to_iso
+
+Finding = tuple[Literal["ok", "warning", "error"], str]
+
+
+def diagnose(cluster: Cluster, stream: Stream, now: float) -> Iterator[Finding]:
+    try:
+        yield from _diagnose(cluster, stream, now)
+    except NoIndexError as error:
+        yield "warning", f"{error}; the worker will wait for one"
+    except TierwatchError as error:
+        yield "error", str(error)
+
+
+def _diagnose(cluster: Cluster, stream: Stream, now: float) -> Iterator[Finding]:
+    source = ClusterSource(cluster, stream)
+    source.check()
+    span = find_span(stream, source, now)
+    if span is None:
+        yield "warning", f"no document in {stream.index} {'passes its filter' if stream.filter else 'has a time'}"
+        return
+    yield "ok", f"{sum(source.active_days().values()):,} documents from {to_iso(span.first)} to {to_iso(span.last)}"
+    if span.strays:
+        yield "warning", span.stray_note()
+    if span.last > now + HOUR:
+        yield "warning", "some documents are dated in the future; is a shipper's time zone wrong?"
+    elif now - span.last > stream.delay + stream.window:
+        yield "warning", f"the newest document is {spoken_duration(now - span.last)} old"
+    end = ceil_to(min(span.last, now) + 1, stream.window)
+    windows = Grid(end - 4 * stream.window, end, stream.window)
+    builder = feature_builder(stream, source)
+    block = builder.build(windows, Period(int(span.first), end))
+    if isinstance(block, JobBlock):
+        yield "ok", f"{len(block.ended):,} jobs in its last four windows"
+    elif isinstance(block, MetricBlock):
+        yield "ok" if len(block.names) > 1 else "warning", f"{len(block.names):,} metrics in its last four windows"
+    elif stream.entity:
+        many = len(block.entities) > stream.max_entities
+        yield "warning" if many else "ok", f"{len(block.entities):,} entities; max_entities is {stream.max_entities:,}"
+    yield from (("warning", note) for note in builder.notes())
+    if stream.kind == "logs":
+        fields = FieldMap(cluster, stream.index)
+        if not fields.types(stream.fields.message):
+            yield "warning", f"{fields.unknown(stream.fields.message, 'fields.message')}; anomalies will lack templates"
+        if not stream.failure_filter and not fields.types(stream.fields.outcome):
+            yield "warning", f"failed requests are not watched: there is no {stream.fields.outcome}; set failure_filter"

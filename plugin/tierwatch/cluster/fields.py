@@ -1,0 +1,83 @@
+"""How the indices behind a pattern map their fields."""
+
+import difflib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from tierwatch.cluster.client import Cluster, index_path
+from tierwatch.errors import ClusterError, ConfigError, NoIndexError
+
+DATES = ("date", "date_nanos")
+NUMBERS = ("long", "integer", "short", "byte", "double", "float", "half_float", "scaled_float", "unsigned_long")
+_CONTAINERS = ("object", "nested", "unmapped")
+_LONGEST_LIST = 3000  # a request line may hold 4 KB
+
+
+@dataclass(frozen=True)
+class Term:
+    """The field to aggregate on for a name that the user gave."""
+
+    field: str
+    type: str
+
+
+class FieldMap:
+    def __init__(self, cluster: Cluster, index: str, patterns: Sequence[str] = ("*",)) -> None:
+        self.index = index
+        params = {"fields": ",".join(patterns), "include_unmapped": "true"}
+        try:
+            reply = cluster.request("GET", f"{index_path(index)}/_field_caps", params=params)
+        except ClusterError as error:
+            if error.error_type != "index_not_found_exception":
+                raise
+            reply = {}
+        if reply.get("failures"):
+            raise ClusterError(f"some indices of {index} did not give their mappings; check the cluster's health", 503)
+        self.indices: list[str] = reply.get("indices") or []
+        if not self.indices:
+            raise NoIndexError(index)
+        self._caps = {name: types for name, types in reply["fields"].items() if not name.startswith("_")}
+
+    def types(self, name: str) -> list[str]:
+        return [kind for kind in self._caps.get(name, {}) if kind not in _CONTAINERS]
+
+    def names(self, types: Sequence[str] | None = None) -> list[str]:
+        found = ((name, self.types(name)) for name in sorted(self._caps))
+        return [name for name, own in found if own and (types is None or set(own) <= set(types))]
+
+    def unknown(self, name: str, key: str, types: Sequence[str] | None = None) -> ConfigError:
+        close = difflib.get_close_matches(name, self.names(types), n=3, cutoff=0.5 if types is None else 0)
+        hint = f"; did you mean {' or '.join(close)}?" if close else ""
+        return ConfigError(f"{key}: no index of {self.index} has the field {name!r}{hint}")
+
+    def parts(self, names: Sequence[str]) -> Iterator[tuple[str, list[Term | None]]]:
+        """The indices in groups that map these names alike, since no one request suits `text` and `keyword`."""
+        by_index = [self._terms(name) for name in names]
+        kinds = [set(terms.values()) for terms in by_index]
+        if all(len(found) <= 1 for found in kinds):
+            yield self.index, [next(iter(found), None) for found in kinds]
+            return
+        groups = defaultdict(list)
+        for index in self.indices:
+            groups[tuple(terms.get(index) for terms in by_index)].append(index)
+        for terms, indices in groups.items():
+            size = max(1, _LONGEST_LIST // (1 + max(map(len, indices))))
+            for start in range(0, len(indices), size):
+                yield ",".join(indices[start : start + size]), list(terms)
+
+    def _terms(self, name: str) -> dict[str, Term]:
+        name = name.removesuffix(".keyword")
+        terms = {}
+        for field in (f"{name}.keyword", name):
+            for kind in self.types(field):
+                caps = self._caps[field][kind]
+                if kind != "text" and (caps.get("aggregatable") or caps.get("non_aggregatable_indices")):
+                    terms.update(dict.fromkeys(caps.get("indices", self.indices), Term(field, kind)))
+        mapped = {index for kind in self.types(name) for index in self._caps[name][kind].get("indices", self.indices)}
+        if stuck := sorted(mapped - set(terms)):
+            raise ConfigError(
+                f"the field {name!r} cannot be counted by: {stuck[0]} maps it as text with no .keyword subfield. "
+                "Map it as keyword, or name another field"
+            )
+        return terms

@@ -1,0 +1,37 @@
+import argparse
+
+from tierwatch.commands.options import add_config, read_config
+from tierwatch.errors import StateError
+from tierwatch.terminal import say
+from tierwatch.times import Clock
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tierwatch.cluster.client import Cluster
+    from tierwatch.cluster.diagnosis import diagnose
+    from tierwatch.results.indexed import IndexedResults
+    from tierwatch.worker.checkpoint import state_name
+    from tierwatch.worker.lease import Holder, Lease
+
+    config, clock = read_config(args), Clock()
+    config.alerts.webhook()
+    say(f"ok       config: {len(config.streams)} stream(s)")
+    cluster = Cluster.connect(config.cluster)
+    say(f"ok       cluster: {cluster.info} at {config.cluster.url}")
+    if not config.cluster.verify_tls:
+        say("warning  cluster: its certificate is not verified; set ca_file instead of verify_tls")
+    store, status = IndexedResults(cluster, config.prefix), 0
+    for stream in config.streams:
+        for level, finding in diagnose(cluster, stream, clock.now()):
+            say(f"{level:<9}{stream.name}: {finding}")
+            status = 2 if level == "error" else status
+        try:
+            Lease(store, state_name(stream.name), Holder(), 0, clock).peek()
+        except StateError as error:
+            say(f"error    {error}")
+            status = status or 1
+    return status

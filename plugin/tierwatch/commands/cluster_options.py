@@ -1,0 +1,24 @@
+"""The options of the commands that are given a cluster instead of a config."""
+
+import argparse
+from pathlib import Path
+
+from tierwatch.config.connection import Connection
+from tierwatch.errors import ConfigError
+
+
+def add_cluster_options(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    group = parser.add_argument_group("cluster", "Secrets come from TIERWATCH_PASSWORD or TIERWATCH_API_KEY.")
+    group.add_argument("--url", required=required, help="such as https://host:9200")
+    group.add_argument("--username", metavar="NAME")
+    for option in ("--password-file", "--api-key-file", "--ca-file", "--client-cert", "--client-key"):
+        group.add_argument(option, type=lambda text: Path(text).absolute(), metavar="F")
+    group.add_argument("--insecure", action="store_true", help="do not verify the server's certificate")
+
+
+def read_connection(args: argparse.Namespace) -> Connection:
+    keys = ("url", "username", "password_file", "api_key_file", "ca_file", "client_cert", "client_key")
+    try:
+        return Connection(**{key: getattr(args, key) for key in keys}, verify_tls=not args.insecure)
+    except ValueError as error:
+        raise ConfigError(str(error)) from None

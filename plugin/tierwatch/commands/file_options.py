@@ -1,0 +1,48 @@
+"""The options of the commands that read files."""
+
+import argparse
+from datetime import date
+from pathlib import Path
+
+from tierwatch.files.options import ReadOptions
+from tierwatch.times import time_zone
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders; - is standard input")
+    group = parser.add_argument_group("reading files")
+    group.add_argument("--format", metavar="NAME", help="the layout, if it is not recognised, such as storm-backend, syslog, csv or swf")
+    group.add_argument("--timezone", type=_zone, metavar="Z", help="of times that give none (default: UTC)")
+    group.add_argument("--date", type=_date, metavar="YYYY-MM-DD", help="of the first line, if lines and name lack it")
+    group.add_argument("--year", type=_year, help="of the first line, if lines and name lack it")
+    group.add_argument("--host", metavar="NAME", help="the host that wrote the logs (default: by folder)")
+    group.add_argument("--time-column", metavar="NAME", help="of a table")
+    group.add_argument("--date-order", choices=("dmy", "mdy"), help="of a table's dates such as 01/02/2024")
+    group.add_argument("--decimal", choices=("point", "comma"), help="of a table's numbers such as 1,234")
+
+
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(
+        args.format, args.timezone, args.date, args.year, args.host, args.time_column, args.date_order, args.decimal
+    )
+
+
+def _zone(name: str) -> str:
+    try:
+        time_zone(name)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return name
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date; write it like 2024-03-05") from None
+
+
+def _year(text: str) -> int:
+    if not (text.isdecimal() and 1970 <= int(text) <= 2999):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a year from 1970 on")
+    return int(text)

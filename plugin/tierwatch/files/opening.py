@@ -1,0 +1,105 @@
+"""A file's bytes as UTF-8 lines, whatever its compression, encoding and line ends."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from tierwatch.errors import InputError
+
+LONGEST_LINE = 4_000_000
+"""Bytes. An L&B event that holds a job description reaches 1.7 MB."""
+
+_PIECE = 1 << 20
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKS = {b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
+_REFUSED = {
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip, bzip2 or xz",
+}
+
+
+def read_pieces(path: Path, on_note: Callable[[str], None], on_bytes: Callable[[int], Any] = int) -> Iterator[bytes]:
+    """About a megabyte of whole lines at a time. `on_bytes` hears how much of the file each has taken."""
+    carry, cut = b"", 0
+    for block in _utf8(_blocks(path, on_note, on_bytes)):
+        end = block.rfind(b"\n") + 1
+        if len(carry) >= LONGEST_LINE:
+            if not end:
+                continue
+            first_end = block.find(b"\n")
+            block, end, cut = block[first_end:], end - first_end, cut + 1
+        if end:
+            yield carry + block[:end]
+            carry = b""
+        carry += block[end:]
+    if carry:
+        yield carry
+    if cut := cut + (len(carry) >= LONGEST_LINE):
+        on_note(f"{path}: {cut:,} line(s) were cut at the limit of {LONGEST_LINE // 10**6} MB")
+
+
+def text_lines(pieces: Iterator[bytes]) -> Iterator[str]:
+    for piece in pieces:
+        for line in piece.splitlines(keepends=True):
+            try:
+                yield line.decode()
+            except UnicodeDecodeError:
+                yield line.decode("cp1252", errors="replace")
+
+
+def _blocks(path: Path, on_note: Callable[[str], None], on_bytes: Callable[[int], Any]) -> Iterator[bytes]:
+    try:
+        with path.open("rb") as raw:
+            magic, taken = raw.peek(8), 0
+            for mark, what in _REFUSED.items():
+                if magic.startswith(mark):
+                    raise InputError(f"{path} is {what}")
+            file = next((opener(raw) for mark, opener in _OPENERS.items() if magic.startswith(mark)), raw)
+            block = b""
+            try:
+                while part := file.read1(_PIECE):
+                    block += part
+                    if len(block) >= _PIECE:
+                        yield block
+                        on_bytes(raw.tell() - taken)
+                        block, taken = b"", raw.tell()
+            except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
+                if not (taken or block):
+                    raise InputError(f"{path} is a damaged archive: {error}") from None
+                on_note(f"{path}: the archive is damaged or cut short, so only its start was read: {error}")
+            if block:
+                yield block
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+def _utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    decoder, old_mac = None, False
+    for position, block in enumerate(blocks):
+        if position == 0:
+            encoding = _encoding(block)
+            decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+        if decoder:
+            block = decoder.decode(block).encode()
+        if position == 0:
+            # A file that was truncated under its writer starts with a hole.
+            block = block.lstrip(b"\0")
+            old_mac = b"\r" in block and b"\n" not in block
+        if b"\xef" in block:
+            block = block.replace(codecs.BOM_UTF8, b"")
+        yield block.replace(b"\r", b"\n") if old_mac else block
+
+
+def _encoding(start: bytes) -> str | None:
+    if re.match(rb"([^\0]\0){8}", start):
+        return "utf-16-le"
+    if re.match(rb"(\0[^\0]){8}", start):
+        return "utf-16-be"
+    return next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)

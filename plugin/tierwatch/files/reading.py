@@ -1,0 +1,157 @@
+"""The records of one file. What cannot be read is counted and reported when the file ends."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from tierwatch.config.schema import Stream
+from tierwatch.errors import InputError
+from tierwatch.files.inputs import Input
+from tierwatch.files.names import date_in_name
+from tierwatch.files.opening import read_pieces, text_lines
+from tierwatch.files.options import ReadOptions
+from tierwatch.records import jobs
+from tierwatch.records.cells import TimeReader, is_empty, read_numbers
+from tierwatch.records.logs.calendar import Calendar, day_number, start_before
+from tierwatch.records.logs.chunks import LONGEST_MESSAGE, Chunk, log_document, read_chunks, stamps_of
+from tierwatch.records.logs.layout import Layout
+from tierwatch.records.rows import Shape, csv_rows, json_rows, nest
+from tierwatch.source import Document
+from tierwatch.times import time_zone, to_iso
+
+_PAGE_CELLS = 400_000
+_EXPORT_COLUMNS = ("_id", "_index", "_score", "_type", "_ignored")
+
+
+@dataclass
+class Reader:
+    input: Input
+    options: ReadOptions
+    on_note: Callable[[str], None]
+    on_bytes: Callable[[int], Any] = int
+    job_stream: Stream | None = None
+    """A configured stream whose mapping names the fields of jobs in JSON."""
+    _unreadable: int = field(default=0, init=False)
+    _first_unreadable: str = field(default="", init=False)
+
+    def documents(self) -> Iterator[Document]:
+        if self.input.layout:
+            return self._log_documents(self.input.layout)
+        if self.input.shape:
+            return self._row_documents(self.input.shape)
+        stream = self.job_stream
+        mapping = (stream.jobs, stream.fields.time) if stream and self.input.job_format == "jobs" else (None, None)
+        found = jobs.read_jobs(self._lines(), str(self.input.job_format), self._zone(), self._skip, *mapping)
+        return self._checked(found)
+
+    def chunks(self, layout: Layout) -> Iterator[Chunk]:
+        calendar = Calendar(layout.lacks, self._zone(), self._start(layout))
+        return self._checked(read_chunks(self._pieces(), layout, calendar, self._skip))
+
+    def pages(self, shape: Shape) -> Iterator[tuple[np.ndarray, list[Document]]]:
+        """Rows that have a time, with those times."""
+        return self._checked(self._pages(shape))
+
+    def numbers(self, rows: list[Document], name: str) -> np.ndarray:
+        cells = [row.get(name) for row in rows]
+        try:
+            numbers = read_numbers(cells, self.options.decimal, getattr(self.input.dialect, "delimiter", ","))
+        except InputError as error:
+            raise InputError(f"{self.input.path}, column {name}: {error}") from None
+        if odd := [cells[row] for row in np.flatnonzero(np.isnan(numbers)) if not is_empty(cells[row])]:
+            self.on_note(
+                f"{self.input.path}: {len(odd):,} cell(s) of {name} hold no number and count as unknown, "
+                f"such as {str(odd[0])[:40]!r}"
+            )
+        return numbers
+
+    def _pages(self, shape: Shape) -> Iterator[tuple[np.ndarray, list[Document]]]:
+        dialect = self.input.dialect
+        rows = csv_rows(self._lines(), dialect, self._skip) if dialect else json_rows(self._lines(), self._skip)
+        clock = TimeReader(self._zone(), self.options.date_order)
+        size = max(100, _PAGE_CELLS // (4 + len(shape.numbers) + 4 * len(shape.texts)))
+        while page := list(islice(rows, size)):
+            times = clock.read([shape.time_of(row) for _, row in page])
+            timed = ~np.isnan(times)
+            for position in np.flatnonzero(~timed):
+                line, row = page[position]
+                self._skip(line, f"{str(shape.time_of(row))[:40]!r} is not a time")
+            if timed.any():
+                yield times[timed], [row for (_, row), kept in zip(page, timed, strict=True) if kept]
+
+    def _log_documents(self, layout: Layout) -> Iterator[Document]:
+        describe = layout.describer()
+        for chunk in self.chunks(layout):
+            for time, text, kind in zip(chunk.times.tolist(), chunk.texts(), chunk.kinds.tolist(), strict=True):
+                yield log_document(layout, describe, time, text, chunk.facts[kind], self.input.host)
+
+    def _row_documents(self, shape: Shape) -> Iterator[Document]:
+        for times, rows in self.pages(shape):
+            numeric = [] if shape.holds_logs else shape.numbers
+            columns = {name: self.numbers(rows, name).tolist() for name in numeric}
+            for position, (time, row) in enumerate(zip(times.tolist(), rows, strict=True)):
+                left_out = (*shape.time, *_EXPORT_COLUMNS)
+                kept = {name: cell for name, cell in row.items() if name not in left_out and not is_empty(cell)}
+                for name, column in columns.items():
+                    kept.pop(name, None)
+                    if column[position] == column[position]:
+                        kept[name] = column[position]
+                if shape.holds_logs:
+                    text = kept.pop(shape.message, "") if shape.message else " ".join(map(str, kept.values()))
+                    kept["message"] = str(text)[:LONGEST_MESSAGE]
+                if self.input.host:
+                    kept.setdefault("host.name", self.input.host)
+                yield {"@timestamp": to_iso(time), **nest(kept)}
+
+    def _start(self, layout: Layout) -> int:
+        """See `Calendar`. A backend log is named for the day it covers, a frontend log for the day it ended."""
+        path, lacks, options = self.input.path, layout.lacks, self.options
+        named = date_in_name(path)
+        if lacks == "date" and (first := named or options.first_date):
+            return day_number(first)
+        if lacks == "year" and not named and (year := options.year or getattr(options.first_date, "year", 0)):
+            return year
+        if not lacks:
+            return 0
+        stamps = stamps_of(read_pieces(path, lambda note: None), layout)
+        if named:
+            return start_before(lacks, islice(stamps, 1), datetime(named.year, named.month, named.day))
+        modified = datetime.fromtimestamp(path.stat().st_mtime, self._zone())
+        self.on_note(
+            f"{path}: neither its lines nor its name give the {lacks}, so it is taken to end by {modified:%Y-%m-%d}, "
+            f"when it was last changed; if that is wrong, pass --{lacks}"
+        )
+        return start_before(lacks, stamps, modified)
+
+    def _checked(self, items: Iterator[Any]) -> Iterator[Any]:
+        any_read = False
+        try:
+            for item in items:
+                any_read = True
+                yield item
+        except InputError as error:
+            if str(self.input.path) in str(error):
+                raise
+            raise InputError(f"{self.input.path}: {error}") from None
+        if self._unreadable:
+            problem = f"{self.input.path}: {self._unreadable:,} unreadable line(s); {self._first_unreadable}"
+            if not any_read:
+                raise InputError(f"{problem}. Nothing could be read; check --format")
+            self.on_note(problem)
+
+    def _skip(self, line: int, reason: str) -> None:
+        self._unreadable += 1
+        self._first_unreadable = self._first_unreadable or f"the first is line {line:,}: {reason}"
+
+    def _pieces(self) -> Iterator[bytes]:
+        return read_pieces(self.input.path, self.on_note, self.on_bytes)
+
+    def _lines(self) -> Iterator[str]:
+        return text_lines(self._pieces())
+
+    def _zone(self) -> Any:
+        return time_zone(self.options.timezone or "UTC")

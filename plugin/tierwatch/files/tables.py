@@ -1,0 +1,81 @@
+"""Tables as streams: one numeric column is a rate, several are metrics."""
+
+from dataclasses import dataclass, replace
+from os.path import commonprefix
+
+import numpy as np
+
+from tierwatch.config.schema import Config, Stream
+from tierwatch.files.names import stem, undated
+from tierwatch.files.reading import Reader
+from tierwatch.files.sources import TableSource
+from tierwatch.records.rows import Shape
+from tierwatch.source import MISSING
+from tierwatch.times import DAY, MINUTE, WEEK
+
+
+@dataclass
+class Table:
+    name: str
+    times: np.ndarray
+    columns: dict[str, np.ndarray]
+    entity: str | None
+    entities: np.ndarray | None
+
+    def is_continued_by(self, other: "Table") -> bool:
+        """As July's export is by August's."""
+        alike = (undated(self.name), list(self.columns), self.entity) == (undated(other.name), list(other.columns), other.entity)
+        return alike and 0 < other.times.min() - self.times.max() <= WEEK
+
+
+def read_table(reader: Reader, shape: Shape) -> Table | None:
+    times, labels = [], []
+    columns: dict[str, list[np.ndarray]] = {name: [] for name in shape.numbers}
+    for some_times, rows in reader.pages(shape):
+        times.append(some_times)
+        labels += [str(row.get(shape.texts[0]) or MISSING).strip() for row in rows] if shape.texts else []
+        for name, parts in columns.items():
+            parts.append(reader.numbers(rows, name))
+    if not times:
+        return None
+    table = Table(stem(reader.input.path), np.concatenate(times), {name: np.concatenate(parts) for name, parts in columns.items()}, None, None)
+    # In a long table, each time comes once for each host or queue.
+    if len(set(labels)) > 1 and len(np.unique(table.times)) <= 0.6 * len(table.times):
+        table.entity, table.entities = shape.texts[0], np.array(labels, dtype=object)
+    if ignored := [name for name in shape.texts if name != table.entity]:
+        reader.on_note(f"{reader.input.path}: left out the column(s) that hold no numbers: {', '.join(ignored[:10])}")
+    return table
+
+
+def join_tables(tables: list[Table]) -> list[Table]:
+    chains: list[list[Table]] = []
+    for table in sorted(tables, key=lambda table: table.times.min()):
+        chain = next((chain for chain in chains if chain[-1].is_continued_by(table)), None)
+        if chain:
+            chain.append(table)
+        else:
+            chains.append([table])
+    return [chain[0] if len(chain) == 1 else _joined(chain) for chain in chains]
+
+
+def _joined(chain: list[Table]) -> Table:
+    first = chain[0]
+    return Table(
+        commonprefix([table.name for table in chain]).rstrip("-_. 0123456789") or first.name,
+        np.concatenate([table.times for table in chain]),
+        {name: np.concatenate([table.columns[name] for table in chain]) for name in first.columns},
+        first.entity,
+        np.concatenate([table.entities for table in chain if table.entities is not None]) if first.entity else None,
+    )
+
+
+def table_stream(table: Table, name: str, config: Config, window_given: bool) -> tuple[Stream, TableSource]:
+    stream = config.stream(name, kind="values" if len(table.columns) == 1 else "metrics")
+    stream = replace(stream, entity=table.entity)
+    if stream.kind != "metrics":
+        stream = replace(stream, kind="values", fields=replace(stream.fields, value=next(iter(table.columns))))
+    steps = np.diff(np.unique(table.times))
+    step = round(float(np.median(steps)) / MINUTE) * MINUTE if len(steps) else 0
+    if not window_given and stream.window == Stream.window < step <= 31 * DAY:
+        stream = replace(stream, window=step)
+    return stream, TableSource(stream, table.times, table.columns, table.entities)

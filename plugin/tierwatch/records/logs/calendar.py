@@ -1,0 +1,66 @@
+"""Gives stamps the date, year and zone that they lack."""
+
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, tzinfo
+from typing import Literal
+
+import numpy as np
+
+from tierwatch.records.local_time import LocalTimes
+from tierwatch.records.logs.scanner import DAY_OF_MONTH, MONTH, OFFSET, SECONDS, YEAR, count_wraps
+from tierwatch.times import DAY, HOUR, MINUTE
+
+Lack = Literal["date", "year", None]
+
+# The end of summer time takes the clock back by an hour, which is no new day.
+_WRAPS = {"date": (HOUR + 5.0 * MINUTE, DAY - 10.0 * MINUTE), "year": (45.0, 360.0)}
+_EPOCH = date(1970, 1, 1)
+
+
+class Calendar:
+    """`start` is the first record's day since 1970 where stamps lack a date, or its year where they lack that."""
+
+    def __init__(self, lacks: Lack, zone: tzinfo, start: int = 0) -> None:
+        self._lacks = lacks
+        self._start = start
+        self._local = LocalTimes(zone)
+        self.position = np.nan
+        self.wraps = 0
+
+    def instants(self, stamps: np.ndarray) -> np.ndarray:
+        """Call with a file's stamps in order. The result is cut to milliseconds, as a cluster cuts it."""
+        days = self.follow(stamps) + self._start
+        if self._lacks != "date":
+            years = days if self._lacks else stamps[:, YEAR]
+            months = ((years - 1970) * 12 + stamps[:, MONTH] - 1).astype(np.int64).astype("datetime64[M]")
+            days = months.astype("datetime64[D]").astype(np.int64) + stamps[:, DAY_OF_MONTH] - 1
+        wall = days * DAY + stamps[:, SECONDS]
+        instants = wall - stamps[:, OFFSET]
+        local = np.isnan(instants)
+        instants[local] = self._local.instants(wall[local])
+        return np.floor(instants * 1000 + 0.002) / 1000
+
+    def follow(self, stamps: np.ndarray) -> np.ndarray:
+        """The midnights, or new years, that have passed at each stamp."""
+        if not self._lacks or not len(stamps):
+            return np.zeros(len(stamps), np.int64)
+        by_day = self._lacks == "date"
+        positions = stamps[:, SECONDS].copy() if by_day else stamps[:, MONTH] * 31 + stamps[:, DAY_OF_MONTH]
+        wraps = count_wraps(positions, self.position, self.wraps, *_WRAPS[self._lacks])
+        self.position, self.wraps = float(positions[-1]), int(wraps[-1])
+        return wraps
+
+
+def day_number(day: date) -> int:
+    return (day - _EPOCH).days
+
+
+def start_before(lacks: Lack, stamps: Iterable[np.ndarray], end: datetime) -> int:
+    """The `start` that puts the last of these stamps as late as it can be, given that it was written by `end`."""
+    calendar = Calendar(lacks, UTC)
+    for some in stamps:
+        calendar.follow(some)
+    if lacks == "date":
+        later = calendar.position > end.hour * HOUR + end.minute * MINUTE + 2 * HOUR
+        return day_number(end.date()) - later - calendar.wraps
+    return end.year - (calendar.position > end.month * 31 + end.day + 1) - calendar.wraps

@@ -1,0 +1,67 @@
+"""The measurements in StoRM's heartbeat, monitoring and metrics logs, as fields under `storm.`."""
+
+import math
+import re
+
+from tierwatch.source import Document
+
+_HEARTBEAT = re.compile(
+    r"Heap Free:(?P<heap_free>\d+) SYNCH \[(?P<synch>\d+)\] ASynch \[PTG:(?P<ptg_total>\d+) "
+    r"PTP:(?P<ptp_total>\d+)\] Last:\( \[#PTG=(?P<ptg>\d+) OK=(?P<ptg_ok>\d+) M\.Dur\.=(?P<ptg_ms>\d+)\] "
+    r"\[#PTP=(?P<ptp>\d+) OK=(?P<ptp_ok>\d+) M\.Dur\.=(?P<ptp_ms>\d+)\]"
+)
+_GROUP = re.compile(r"\b([SA]) \[([^\]]*)\]")
+_TASKS = re.compile(r"Tasks\(([^)]*)\)")
+_OPERATION = re.compile(r" : \[([A-Za-z ]+)\] \[(OK:[^\]]*)\]")
+_FIGURE = re.compile(r"([A-Za-z_][\w -]{0,40})[:=](-?\d{1,19}(?:\.\d+)?(?:E-?\d{1,3})?)")
+_METRIC = re.compile(r" - ([\w.-]+) \[(.*)\]")
+_MONITORING_NAMES = {"OK": "ok", "F": "failed", "E": "errors", "m": "min", "M": "max", "Avg": "avg"}
+_GROUP_NAMES = ("sync_total", "async_total", "sync", "async")
+
+
+def heartbeat(line: str) -> Document:
+    beat = _HEARTBEAT.search(line)
+    if not beat:
+        return {}
+    return {"storm": {"heartbeat": {name: int(value[:18]) for name, value in beat.groupdict().items()}}}
+
+
+class Monitoring:
+    """Lines for one round and since the start look the same; only the header before them tells them apart."""
+
+    def __init__(self) -> None:
+        self._scope = "round"
+
+    def __call__(self, line: str) -> Document:
+        if line.endswith("etails:"):
+            self._scope = "total" if line.endswith(" Details:") else "round"
+        if operation := _OPERATION.search(line):
+            figures = {"name": operation[1], self._scope: _monitored(operation[2])}
+            return {"storm": {"operation": figures}}
+        groups = _GROUP.findall(line)
+        if len(groups) != len(_GROUP_NAMES):
+            return {}
+        fields = {name: _monitored(text) for name, (_, text) in zip(_GROUP_NAMES, groups, strict=True)}
+        if tasks := _TASKS.search(line):
+            fields["tasks"] = _figures(tasks[1])
+        return {"storm": {"monitoring": fields}}
+
+
+def metrics(line: str) -> Document:
+    """Rates are given a minute, whatever unit the line has."""
+    metric = _METRIC.search(line)
+    if not metric:
+        return {}
+    figures = _figures(metric[2])
+    if "rate_units=events/second" in line:
+        figures = {name: value * 60 if name.endswith("_rate") else value for name, value in figures.items()}
+    return {"storm": {"metrics": {"name": metric[1], **figures}}}
+
+
+def _monitored(text: str) -> Document:
+    return {_MONITORING_NAMES.get(name, name.lower()): value for name, value in _figures(text).items()}
+
+
+def _figures(text: str) -> Document:
+    found = ((re.sub("[ -]", "_", name), float(value)) for name, value in _FIGURE.findall(text))
+    return {name: value for name, value in found if math.isfinite(value)}
