@@ -148,8 +148,9 @@ class _Reader:
             settings[name] = own if own is False else {**(settings.get(name) or {}), **own}
         values = {**self._inherited, **given, "detectors": settings}
         stream = self._construct(Stream, values, node, key)
-        preset_time = getattr(stream.jobs, "time_field", None)
-        if stream.kind == "jobs" and preset_time and not self._names_time_field(node, key):
+        preset_time = stream.jobs.time_field
+        holds_jobs = stream.kind == "jobs" or stream.metrics.preset == "jobs"
+        if holds_jobs and not self._names_time_field(node, key):
             fields: Fields = dataclasses.replace(stream.fields, time=preset_time)
             return dataclasses.replace(stream, fields=fields)
         return stream

@@ -20,5 +20,5 @@ class MetricSelection:
     max_metrics: int = 1500
 
     def __post_init__(self) -> None:
-        if not 2 <= self.max_metrics <= 5000:
-            raise ValueError("max_metrics must be between 2 and 5000; split a larger site into several streams")
+        if not 2 <= self.max_metrics <= 2500:
+            raise ValueError("max_metrics must be between 2 and 2,500; split a larger site into several streams")

@@ -1,18 +1,83 @@
-"""Lets verdicts change the severity of later anomalies that look the same."""
+"""Lets verdicts change the severity of later anomalies that look the same.
 
+For each series and kind of anomaly, eGFC learns rules from the patterns of judged incidents. Silence is a kind
+of its own, so no number of harmless bursts can quieten an outage.
+"""
+
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from tierwatch.detectors.contract import Findings
-from tierwatch.incidents.verdicts import Verdict
+from tierwatch.algorithms.egfc import EGFC
+from tierwatch.detectors.contract import SEVERITIES, Anomaly, Findings, Severity, rank
+from tierwatch.incidents.annotate import jaccard
+from tierwatch.incidents.verdicts import Lesson, Verdict
 from tierwatch.times import Period
+
+_FALSE_VERDICTS_NEEDED = 2
+_LEAST_ACTIVATION = 0.3
+_LEAST_LIKENESS = 0.3
+_WIDTH = 0.1
+
+
+@dataclass(frozen=True)
+class _Judged:
+    """The rules that one incident's anomalies of one kind gave."""
+
+    verdict: Verdict
+    rules: EGFC
+    signature: set[str]
+
+    def resembles(self, anomaly: Anomaly) -> bool:
+        """Its shape fires one of the rules, and nothing in its lines or metrics says that it is another fault."""
+        own, known = ({token for token in tokens if not token.startswith("kind:")} for tokens in (anomaly.signature, self.signature))
+        alike = not own or not known or max(jaccard(own, known), len(own & known) / len(own) - 0.3) >= _LEAST_LIKENESS
+        fits = len(anomaly.pattern) == len(self.rules.rules[0].centre)
+        return alike and fits and self.rules.classify(anomaly.pattern)[1] >= _LEAST_ACTIVATION
 
 
 class VerdictMemory:
     def __init__(self, stream: str, verdicts: Sequence[Verdict]) -> None:
         self._verdicts = verdicts
+        self._judged: dict[tuple[str, str, str], list[_Judged]] = defaultdict(list)
+        for verdict in verdicts:
+            lessons: dict[tuple[str, str, str], list[Lesson]] = defaultdict(list)
+            for lesson in verdict.lessons if verdict.verdict or verdict.severity else ():
+                if lesson.stream == stream:
+                    lessons[lesson.detector, lesson.entity, lesson.kind].append(lesson)
+            for key, own in lessons.items():
+                rules = EGFC(rho=0.3, merge_distance=0.01, max_idle=None, min_dispersion=0.8 * _WIDTH, max_dispersion=_WIDTH)
+                rules.learn_many([lesson.pattern for lesson in own], [rank(lesson.severity) for lesson in own])
+                self._judged[key].append(_Judged(verdict, rules, {token for lesson in own for token in lesson.signature}))
 
     def confirmed_faults(self, service: str) -> list[Period]:
-        return []
+        return [found.period for found in self._verdicts if found.verdict == "real" and found.service == service]
 
     def adjust(self, detector: str, findings: Findings) -> None:
-        pass
+        if not self._judged:
+            return
+        changed = set()
+        for anomaly in findings.anomalies:
+            severity = self._severity(anomaly, self._judged.get((detector, anomaly.entity, anomaly.kind), []))
+            if severity != anomaly.severity:
+                anomaly.details = {**anomaly.details, "adjusted_from": anomaly.severity}
+                anomaly.severity = severity
+                changed.add((anomaly.period, anomaly.entity))
+        for window in findings.windows if changed else ():
+            if (key := (window.period, window.entity)) in changed:
+                worst = max(rank(found.severity) for found in findings.anomalies if (found.period, found.entity) == key)
+                window.details = {**window.details, "adjusted_from": window.severity}
+                window.severity = SEVERITIES[worst]
+
+    def _severity(self, anomaly: Anomaly, judged: list[_Judged]) -> Severity:
+        # An incident that was itself judged stays as it was found, so that its verdict has something to stand on.
+        start = anomaly.period.start
+        if rank(anomaly.severity) < rank("medium") or any(own.verdict.period.start <= start < own.verdict.period.end for own in judged):
+            return anomaly.severity
+        harmless, severity = 0, anomaly.severity
+        for verdict in (own.verdict for own in judged if own.verdict.period.end <= start and own.resembles(anomaly)):
+            if verdict.verdict == "false" or (verdict.severity and rank(verdict.severity) < rank("medium")):
+                harmless += 1
+            else:
+                harmless, severity = 0, verdict.severity or anomaly.severity
+        return "low" if harmless >= _FALSE_VERDICTS_NEEDED else severity

@@ -13,6 +13,9 @@ class Results(Protocol):
     def read(self, kind: Kind, period: Period | None = None) -> Iterator[Document]:
         """The documents of this kind that overlap the period, in any order."""
 
+    def newest_models(self, model_type: str) -> dict[str, Document]:
+        """The content of each stream's newest model of this type."""
+
     def verdicts(self) -> list[Document]: ...
 
     def add_verdict(self, verdict: Document) -> None: ...

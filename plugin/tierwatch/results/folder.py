@@ -49,6 +49,10 @@ class FolderResults:
         start, end = map(to_iso, period)
         return (item for item in _read_lines(path) if item["@timestamp"] < end and item["event"]["end"] > start)
 
+    def newest_models(self, model_type: str) -> dict[str, Document]:
+        in_order = (model["tierwatch"] for model in self.read("models"))
+        return {fields["stream"]: fields["model"] for fields in in_order if fields["model_type"] == model_type}
+
     def verdicts(self) -> list[Document]:
         path = self._path("verdicts")
         return list(_read_lines(path)) if path.is_file() else []

@@ -1,0 +1,1 @@
+"""Relations that always hold between metrics (Chen, Cheng, Jiang and Yoshihira, 2008)."""

@@ -1,0 +1,58 @@
+"""A linear relation between metrics, and how well it fits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+LAGS = 2
+"""The longest lag of any term."""
+
+
+@dataclass(frozen=True)
+class Relation:
+    """response[t] = intercept + sum of coefficients[i] * metrics[i][t - lags[i]]."""
+
+    response: int
+    metrics: np.ndarray
+    lags: np.ndarray
+    coefficients: np.ndarray
+    intercept: float
+    fitness: float = 0.0
+    confidence: float = 1.0
+    threshold: float = 0.0
+    """The residual beyond which it is broken."""
+
+    @property
+    def partners(self) -> list[int]:
+        return sorted(set(self.metrics.tolist()) - {self.response})
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        """For the rows of `values` from LAGS on."""
+        return values[LAGS:, self.response] - self.intercept - terms(values, self.metrics, self.lags) @ self.coefficients
+
+
+def terms(values: np.ndarray, metrics: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    return values[np.arange(LAGS, len(values))[:, None] - lags, metrics]
+
+
+def fitness(sse: np.ndarray | float, sst: np.ndarray | float) -> np.ndarray:
+    """Eq. 6: 100 for a perfect fit, 0 for none better than the mean."""
+    return 100 * (1 - np.sqrt(np.maximum(sse, 0) / sst))
+
+
+def lagged_gram(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """The correlations among all metrics at all lags, over the usable rows from LAGS on.
+
+    Metric j at lag k is row `k * metrics + j`. This one matrix serves every pair and every response.
+    """
+    stacked = np.hstack([values[LAGS - lag : len(values) - lag][usable] for lag in range(LAGS + 1)])
+    stacked -= stacked.mean(axis=0)
+    stacked /= np.maximum(np.linalg.norm(stacked, axis=0), 1e-300)
+    return stacked.T @ stacked
+
+
+def jaccard_scores(involved: list[list[int]], broken: np.ndarray, metrics: int) -> np.ndarray:
+    """Eq. 33: for each metric, its broken invariants over those that are broken or its own."""
+    members = np.array([metric for own in involved for metric in own], np.intp)
+    both = np.bincount(members, np.repeat(broken, list(map(len, involved))), metrics)
+    return both / np.maximum(np.bincount(members, minlength=metrics) + broken.sum() - both, 1)

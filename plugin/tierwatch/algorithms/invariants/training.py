@@ -1,0 +1,114 @@
+"""From a table of metrics to validated invariants."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tierwatch.algorithms.invariants import sparse
+from tierwatch.algorithms.invariants.pairwise import search_pairs
+from tierwatch.algorithms.invariants.relation import LAGS, Relation, fitness, lagged_gram, terms
+
+FEWEST_ROWS = 40
+_VALIDATION_SHARE = 0.25
+_VALIDATION_WINDOWS = 5
+_THRESHOLD = 1.2
+_LEAST_THRESHOLD = 0.02  # of the response's spread, since an exact relation has no residual to go by
+_DUPLICATE = 1 - 1e-6
+_EARNED = 0.7
+
+
+@dataclass(frozen=True)
+class Criteria:
+    min_fitness: float = 70.0
+    min_confidence: float = 0.8
+    partners: int = 5
+    """The most local invariants kept for one response."""
+
+
+@dataclass
+class Trained:
+    invariants: list[Relation] = field(default_factory=list)
+    predictors: list[Relation] = field(default_factory=list)
+    """For each metric its best spatial model, however weak."""
+    constants: list[int] = field(default_factory=list)
+    duplicates: list[int] = field(default_factory=list)
+
+
+def train(values: np.ndarray, criteria: Criteria) -> Trained:
+    """`values` has a row a step, and NaN where unknown. The last quarter is kept back for validation."""
+    count, known = values.shape[1], ~np.isnan(values)
+    rows = np.flatnonzero(np.lib.stride_tricks.sliding_window_view(known.mean(axis=1) >= 0.5, LAGS + 1).all(axis=1))
+    if len(rows) < FEWEST_ROWS:
+        return Trained()
+    split = rows[int(len(rows) * (1 - _VALIDATION_SHARE))]
+    usable = np.isin(np.arange(len(values) - LAGS), rows[rows < split])
+    filled = _filled(values, known)
+    gram, size = lagged_gram(filled, usable), int(usable.sum())
+    varies = np.ptp(filled[LAGS:][usable], axis=0) > 0
+    alike = np.triu(np.abs(gram[:count, :count]) > _DUPLICATE, 1) & varies & varies[:, None]
+    # A copy would be everything's partner twice over, so it is tied to its original alone.
+    original = np.where(alike.any(axis=0), alike.argmax(axis=0), -1)
+    allowed = varies & (original < 0)
+    left, orders, alone = search_pairs(gram)
+    needed = (1 - criteria.min_fitness / 100) ** 2
+    trained = Trained(constants=np.flatnonzero(~varies).tolist(), duplicates=np.flatnonzero(original >= 0).tolist())
+    pairs: set[frozenset[int]] = set()
+    for y in range(count):
+        partners = sparse.spatial_terms(gram, y, size, allowed) if varies[y] else np.zeros(0, np.intp)
+        trained.predictors.append(_fit(values, y, partners, len(values)))
+        hypotheses = [np.array([original[y]])] if original[y] >= 0 else []
+        if allowed[y]:
+            # A smooth metric predicts itself, so a partner must beat its own past.
+            fitting = np.flatnonzero(allowed & (left[y] <= min(needed, _EARNED * alone[y])))
+            for x in fitting[np.argsort(left[y, fitting], kind="stable")][: criteria.partners].tolist():
+                n, m = orders[y, x].tolist()
+                hypotheses.append(np.array([*(lag * count + x for lag in range(m + 1)), *(lag * count + y for lag in range(1, n + 1))]))
+            if len(partners) > 1 and sparse.share_left(gram, y, partners) <= needed:
+                chosen = sparse.temporal_terms(gram, y, partners, size)
+                if len(set(chosen % count) - {y}) > 1 and sparse.share_left(gram, y, chosen) <= _EARNED * alone[y]:
+                    hypotheses.append(chosen)
+        for chosen in hypotheses:
+            members = frozenset({y, *(chosen % count).tolist()})
+            if members not in pairs and (valid := _validate(_fit(values, y, chosen, split + LAGS), values, split, criteria)):
+                trained.invariants.append(valid)
+                pairs.add(members)
+    return trained
+
+
+def _filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Gaps are bridged for the search only. Coefficients and thresholds come from whole rows."""
+    filled, steps = values.copy(), np.arange(len(values))
+    for column in np.flatnonzero(~known.all(axis=0)):
+        own = known[:, column]
+        filled[:, column] = np.interp(steps, steps[own], values[own, column]) if own.any() else 0
+    return filled
+
+
+def _fit(values: np.ndarray, y: int, chosen: np.ndarray, end: int) -> Relation:
+    """Eq. 5, on the rows before `end`."""
+    lags, metrics = np.divmod(chosen, values.shape[1])
+    table = np.column_stack([terms(values[:end], metrics, lags), values[LAGS:end, y]])
+    table = table[~np.isnan(table).any(axis=1)]
+    if len(table) < FEWEST_ROWS // 2:
+        return Relation(y, metrics[:0], lags[:0], np.zeros(0), float(table[:, -1].mean()) if len(table) else 0.0)
+    means, spreads = table.mean(axis=0), table.std(axis=0) + 1e-300
+    scaled = (table - means) / spreads
+    beta = np.linalg.lstsq(scaled[:, :-1], scaled[:, -1], rcond=1e-9)[0]
+    coefficients = beta * spreads[-1] / spreads[:-1]
+    found = fitness(((scaled[:, -1] - scaled[:, :-1] @ beta) ** 2).sum(), len(table))
+    return Relation(y, metrics, lags, coefficients, float(means[-1] - means[:-1] @ coefficients), float(found))
+
+
+def _validate(relation: Relation, values: np.ndarray, split: int, criteria: Criteria) -> Relation | None:
+    """Eqs. 29-31. A quiet window is judged against the metric's whole spread, not its own."""
+    residuals, spread = relation.residuals(values), float(np.nanstd(values[:, relation.response]))
+    held_back = residuals[split:][~np.isnan(residuals[split:])]
+    if relation.fitness < criteria.min_fitness or len(held_back) < _VALIDATION_WINDOWS:
+        return None
+    fits = [fitness((part**2).mean(), spread**2) > criteria.min_fitness - 10 for part in np.array_split(held_back, _VALIDATION_WINDOWS)]
+    if np.mean(fits) < criteria.min_confidence:
+        return None
+    # A short validation may not have met a busy hour, so the training rows have a say too.
+    largest = max(np.abs(held_back).max(), np.nanquantile(np.abs(residuals), 0.999))
+    threshold = max(_THRESHOLD * float(largest), _LEAST_THRESHOLD * spread)
+    return replace(relation, confidence=float(np.mean(fits)), threshold=threshold)

@@ -1,0 +1,155 @@
+"""A trained set of invariants over named metrics, with what it carries from row to row."""
+
+import warnings
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from tierwatch.algorithms.invariants import monitor
+from tierwatch.algorithms.invariants.monitor import Packed
+from tierwatch.algorithms.invariants.relation import LAGS, Relation
+from tierwatch.algorithms.invariants.training import Criteria, train
+from tierwatch.detectors.phrases import figure
+from tierwatch.features.blocks import State
+
+_LEAST_SPREAD = 0.03
+_FREE_AT = 0.1  # a metric whose residual has this share of its spread counts as free of the others
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A row for each window."""
+
+    values: np.ndarray
+    expected: np.ndarray
+    strain: np.ndarray
+    """For each invariant, its residual over its threshold; NaN where a metric is unknown."""
+    scores: np.ndarray
+    standing: np.ndarray
+
+
+@dataclass
+class InvariantModel:
+    names: list[str]
+    constants: list[str]
+    duplicates: list[str]
+    invariants: Packed
+    predictors: Packed
+    ranges: np.ndarray
+    """The least, mean and greatest value of each metric."""
+    memory: float
+    spreads: np.ndarray
+    """Of the residuals and the levels, before and after drift is removed."""
+    drifts: np.ndarray
+    shadows: np.ndarray
+    smoothed: np.ndarray
+
+    @classmethod
+    def learn(cls, names: list[str], values: np.ndarray, criteria: Criteria, memory: float) -> "InvariantModel | None":
+        trained = train(values, criteria)
+        if not trained.predictors:
+            return None
+        model = cls(
+            names,
+            [names[metric] for metric in trained.constants],
+            [names[metric] for metric in trained.duplicates],
+            monitor.pack(trained.invariants),
+            monitor.pack(trained.predictors),
+            np.array([np.nanmin(values, axis=0), np.nanmean(values, axis=0), np.nanmax(values, axis=0)]),
+            memory,
+            np.zeros((2, 2, len(names))),
+            np.zeros((2, len(names))),
+            np.full((len(trained.invariants), LAGS), np.nan),
+            np.zeros(len(names) + 1),
+        )
+        spread = np.nanstd(values, axis=0)
+        # A constant has no scale of its own, so a change in it is measured against its size.
+        least = np.where(spread > 0, _LEAST_SPREAD * spread, np.maximum(0.01 * np.abs(model.ranges[1]), 1e-3))
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            for part, series in enumerate(model._deviations(values)):
+                model.spreads[0, part] = np.fmax(np.nanstd(series, axis=0), least)
+                steady = monitor.remove_drift(series, model.drifts[part], model.spreads[0, part], memory)
+                model.spreads[1, part] = np.fmax(np.nanstd(steady, axis=0), least)
+        return model
+
+    @cached_property
+    def relations(self) -> list[Relation]:
+        return monitor.unpack(self.invariants)
+
+    @cached_property
+    def involved(self) -> list[list[int]]:
+        return [[relation.response, *relation.partners] for relation in self.relations]
+
+    @cached_property
+    def relations_of(self) -> list[list[int]]:
+        own: list[list[int]] = [[] for _ in self.names]
+        for position, members in enumerate(self.involved):
+            for metric in members:
+                own[metric].append(position)
+        return own
+
+    def carry_on_from(self, earlier: "InvariantModel") -> None:
+        """So that the score does not dip when a new model takes over."""
+        standing = dict(zip(earlier.names, earlier.smoothed, strict=False))
+        self.smoothed[:] = [*(standing.get(name, 0) for name in self.names), earlier.smoothed[-1]]
+
+    def check(self, values: np.ndarray) -> Checked:
+        """`values` starts LAGS rows before the first to be checked."""
+        expected, strain = monitor.check(values, self.invariants, np.abs(self.ranges).max(axis=0), self.shadows)
+        residuals, levels = (
+            monitor.remove_drift(series, self.drifts[part], self.spreads[0, part], self.memory) / self.spreads[1, part]
+            for part, series in enumerate(self._deviations(values))
+        )
+        freedom = np.minimum(1, self.spreads[0, 0] / self.spreads[0, 1] / _FREE_AT)
+        return Checked(values[LAGS:], expected, strain, *monitor.strangeness(residuals, levels, freedom, self.smoothed))
+
+    def equation(self, relation: Relation) -> str:
+        text = ""
+        for metric, lag, coefficient in zip(relation.metrics, relation.lags, relation.coefficients, strict=True):
+            factor = "" if figure(abs(coefficient)) == "1" else f"{figure(abs(coefficient))} × "
+            text += f" {'-' if coefficient < 0 else '+'} {factor}{self.names[metric]}{f'[t-{lag}]' if lag else ''}"
+        if abs(relation.intercept) > relation.threshold / 4:
+            text += f" {'-' if relation.intercept < 0 else '+'} {figure(abs(relation.intercept))}"
+        return f"{self.names[relation.response]} ={text.removeprefix(' +')}"
+
+    def describe(self, most: int) -> State:
+        """For the models index, with all that `tierwatch forecast` needs."""
+        best = sorted(self.relations, key=lambda relation: -relation.fitness)[:most]
+        return {
+            "total": len(self.relations),
+            "invariants": [
+                {
+                    "equation": self.equation(relation),
+                    "fitness": round(relation.fitness, 2),
+                    "confidence": relation.confidence,
+                    "threshold": float(f"{relation.threshold:.6g}"),
+                    "response": self.names[relation.response],
+                    "intercept": float(f"{relation.intercept:.8g}"),
+                    "terms": [
+                        {"metric": self.names[metric], "lag": int(lag), "coefficient": float(f"{coefficient:.8g}")}
+                        for metric, lag, coefficient in zip(relation.metrics, relation.lags, relation.coefficients, strict=True)
+                    ],
+                }
+                for relation in best
+            ],
+            "metrics": [
+                {"name": name, **{key: float(f"{value:.6g}") for key, value in zip(("min", "mean", "max"), own, strict=True)}}
+                for name, own in zip(self.names, self.ranges.T, strict=True)
+            ],
+            "constants": self.constants,
+            "duplicates": self.duplicates,
+        }
+
+    def save(self) -> State:
+        own = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        return {**own, "invariants": list(self.invariants), "predictors": list(self.predictors)}
+
+    @classmethod
+    def restored(cls, state: State) -> "InvariantModel":
+        return cls(**{**state, "invariants": Packed(*state["invariants"]), "predictors": Packed(*state["predictors"])})
+
+    def _deviations(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        unused = np.full((len(self.names), LAGS), np.nan)
+        expected, _ = monitor.check(values, self.predictors, np.zeros(len(self.names)), unused)
+        return values[LAGS:] - expected, values[LAGS:] - self.ranges[1]

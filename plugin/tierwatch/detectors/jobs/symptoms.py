@@ -1,0 +1,139 @@
+"""Which jobs are unwell, and whether a CE, or the whole site, has too many of them.
+
+Row 0 of every table is the site, and the others are its CEs. A symptom is being slow at one of the five stages
+before running, dying, or dying within moments of starting.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tierwatch.features.blocks import State
+from tierwatch.times import DAY, HOUR, MINUTE, WEEK
+
+DIED, DIED_AT_ONCE = 5, 6
+SYMPTOMS = 7
+
+_BINS = 50
+_EDGES = 2 ** (np.arange(_BINS) / 2)
+_SLOW_TIMES_MEDIAN, _SLOW_TIMES_NINTH_DECILE, _NEVER_SLOW = 10, 3, 10 * MINUTE
+_AT_ONCE = MINUTE
+_TOLERATED_SHARE = 0.2
+_FEWEST = 12.0
+_MARGIN, _STRETCH = 1.5, 1.15
+_ENOUGH_JOBS = 200
+_OWN_JOBS = 50
+_MEMORY, _REACH_MEMORY, _EVIDENCE_MEMORY = WEEK, 30 * DAY, 6 * HOUR
+_TABLES = ("learned", "pending", "evidence", "reach", "run", "lasted")
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """Of one window. Shape (row, symptom)."""
+
+    score: np.ndarray
+    """1 is the limit."""
+    share: np.ndarray
+    """Of the jobs since the evidence began to gather."""
+    usual: np.ndarray
+
+
+class SymptomWatch:
+    """A CUSUM of the unwell jobs beyond the usual share, against the most that normal times have gathered."""
+
+    def __init__(self, window: int, accept_after: int) -> None:
+        self._window = window
+        self._accept_after = accept_after
+        # For each symptom a histogram: of the stage's durations, or of no and yes.
+        self._learned, self._pending = np.zeros((2, 1, SYMPTOMS, _BINS))
+        self._evidence, self._reach, self._lasted = np.zeros((3, 1, SYMPTOMS))
+        self._run = np.zeros((1, SYMPTOMS, 2))
+        self._settle()
+
+    def usual_seconds(self, row: int, stage: int) -> float:
+        counts = self._learned[row if self._learned[row, stage].sum() >= _OWN_JOBS else 0, stage]
+        return float(_EDGES[_quantile(counts, 0.5)] / 2**0.25)
+
+    def resize(self, rows: int) -> None:
+        if more := rows - len(self._learned):
+            for name in _TABLES:
+                table = getattr(self, f"_{name}")
+                setattr(self, f"_{name}", np.concatenate([table, np.zeros((more, *table.shape[1:]))]))
+            self._settle()
+
+    def keep(self, kept: np.ndarray) -> None:
+        for name in _TABLES:
+            setattr(self, f"_{name}", getattr(self, f"_{name}")[kept])
+        self._settle()
+
+    def bins(self, durations: np.ndarray, died: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Shape (job, symptom): each job's bin, or -1 where nothing is known."""
+        waits = np.where(np.isnan(durations[:, :5]), -1, np.searchsorted(_EDGES[:-1], durations[:, :5]))
+        deaths = np.column_stack([died, died & (durations[:, 5] < _AT_ONCE)])
+        return np.hstack([waits, np.where(known[:, None], deaths, -1)])
+
+    def unwell(self, bins: np.ndarray) -> np.ndarray:
+        return bins >= self._first_bad
+
+    def judge(self, bins: np.ndarray, rows: np.ndarray, muted: np.ndarray, training: bool) -> Verdicts:
+        """Judge one window's jobs, and learn from those that show nothing wrong. `rows` are their CEs', or 0."""
+        counted = ~muted[rows] | muted[0]
+        jobs, unwell = (self._totals(flags, rows, counted) for flags in (bins >= 0, self.unwell(bins)))
+        excess = unwell - jobs * np.minimum(self._usual + _TOLERATED_SHARE, (1 + self._usual) / 2)
+        limit = np.maximum(_FEWEST, _MARGIN * self._reach)
+        before = self._evidence
+        self._evidence = np.clip(before * 0.5 ** (self._window / _EVIDENCE_MEMORY) + excess, 0, None)
+        self._run = (self._run / 2 + np.stack([unwell, jobs], axis=-1)) * (self._evidence > 0)[..., None]
+        score = np.where(excess > 0, self._evidence / limit, 0) * (self.is_ready and not training)
+        self._evidence = np.minimum(self._evidence, 2.5 * limit) * self.is_ready
+        ongoing = (score >= 1) | ((self._lasted > 0) & (self._evidence >= limit / 4))
+        learns = ~muted[:, None]
+        self._reach *= 0.5 ** (self._window / _REACH_MEMORY)
+        self._reach = np.where(learns & (self._lasted > 0) & ~ongoing, np.maximum(self._reach, _FEWEST / 2) * _STRETCH, self._reach)
+        # A peak counts as normal only once it has passed, or a fault would raise its own limit.
+        self._reach = np.where(learns & ~ongoing & (self._lasted == 0) & (excess < 0), np.maximum(self._reach, np.minimum(before, limit) / 1.25), self._reach)
+        self._lasted = np.where(ongoing, self._lasted + self._window, 0)
+        self._learn(bins, rows, learns & (~ongoing | (self._lasted > self._accept_after)))
+        return Verdicts(score, self._run[..., 0] / np.maximum(self._run[..., 1], 1e-9), self._usual)
+
+    def end_period(self, length: int) -> None:
+        """What was learned takes effect now."""
+        accepted = (self._lasted > self._accept_after) & (self._pending.sum(axis=2) >= _OWN_JOBS)
+        self._learned = self._learned * 0.5 ** (length / _MEMORY) * ~accepted[..., None] + self._pending
+        self._pending = np.zeros_like(self._pending)
+        self._settle()
+
+    def save(self) -> State:
+        return {name: getattr(self, f"_{name}") for name in _TABLES}
+
+    def restore(self, state: State) -> None:
+        for name in _TABLES:
+            setattr(self, f"_{name}", state[name])
+        self._settle()
+
+    def _totals(self, flags: np.ndarray, rows: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        job, symptom = np.nonzero(flags)
+        totals = np.bincount(rows[job] * SYMPTOMS + symptom, minlength=self._evidence.size).reshape(-1, SYMPTOMS)
+        totals[0] = flags[counted].sum(axis=0)
+        return totals
+
+    def _learn(self, bins: np.ndarray, rows: np.ndarray, learns: np.ndarray) -> None:
+        job, symptom = np.nonzero((bins >= 0) & learns[rows])
+        for own, chosen in ((rows[job], rows[job] > 0), (0 * job, learns[0, symptom])):
+            np.add.at(self._pending.reshape(-1), ((own * SYMPTOMS + symptom) * _BINS + bins[job, symptom])[chosen], 1.0)
+
+    def _settle(self) -> None:
+        site = self._learned[0]
+        median, ninth = (_EDGES[_quantile(site, share)] for share in (0.5, 0.9))
+        slow = np.maximum(np.maximum(_SLOW_TIMES_MEDIAN * median, _SLOW_TIMES_NINTH_DECILE * ninth), _NEVER_SLOW)
+        self._first_bad = np.searchsorted(_EDGES, slow) + 1
+        self._first_bad[DIED:] = 1
+        jobs = self._learned.sum(axis=2)
+        unwell = (self._learned * (np.arange(_BINS) >= self._first_bad[:, None])).sum(axis=2)
+        # A CE with few jobs of its own is taken to be like the site.
+        self._usual = (unwell + 20 * unwell[0] / np.maximum(jobs[0], 1)) / (jobs + 20)
+        self.is_ready = bool(jobs[0].max() >= _ENOUGH_JOBS)
+
+
+def _quantile(counts: np.ndarray, share: float) -> np.ndarray:
+    return (counts.cumsum(axis=-1) >= share * counts.sum(axis=-1, keepdims=True)).argmax(axis=-1)

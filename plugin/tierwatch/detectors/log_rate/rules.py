@@ -1,0 +1,47 @@
+"""eGFC on a stream's windows, with its rules in words."""
+
+import numpy as np
+
+from tierwatch.algorithms.egfc import EGFC, PAPER, Rule
+from tierwatch.algorithms.window_attributes import ATTRIBUTES
+from tierwatch.detectors.contract import SEVERITIES
+from tierwatch.features.blocks import State
+
+_OCTAVES = 5
+_IDLE_WINDOWS = 200_000
+
+
+def unit_attributes(attributes: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Relative to the expected rate, on a log scale from 1/32 to 32 times, so that one rule base suits all hosts."""
+    ratio = np.abs(attributes) / np.maximum(np.abs(expected[..., None]), 1e-9)
+    return np.clip(np.log2(np.maximum(ratio, 1e-9)) / (2 * _OCTAVES) + 0.5, 0, 1)
+
+
+def new_classifier(paper: bool) -> EGFC:
+    # Faults are rare, and their rules must outlast the quiet between them.
+    return EGFC(**PAPER) if paper else EGFC(max_idle=_IDLE_WINDOWS)
+
+
+def describe_rules(classifier: EGFC) -> State:
+    rules = sorted(classifier.rules, key=lambda rule: (-rule.label, -rule.samples))
+    return {
+        "accuracy": round(classifier.accuracy, 4),
+        "mean_rules": round(classifier.mean_rules, 2),
+        "rho": round(classifier.rho, 6),
+        "rules": [
+            {
+                "text": _sentence(rule),
+                "severity": SEVERITIES[rule.label] if rule.label else "unlabelled",
+                "samples": rule.samples,
+                "centre": [round(value, 4) for value in rule.centre],
+                "dispersion": [round(value, 4) for value in rule.dispersion],
+            }
+            for rule in rules
+        ],
+    }
+
+
+def _sentence(rule: Rule) -> str:
+    times = (0 if centre < 0.01 else 2 ** ((centre - 0.5) * 2 * _OCTAVES) for centre in rule.centre)
+    terms = " AND ".join(f"{name} ≈ {float(f'{factor:.2g}'):g}×" for name, factor in zip(ATTRIBUTES, times, strict=True))
+    return f"IF {terms} the expected rate THEN {SEVERITIES[rule.label] if rule.label else 'unknown'}"

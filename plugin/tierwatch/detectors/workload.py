@@ -1,0 +1,225 @@
+"""Regimes in each CE's backlog. A change of regime is context for incidents, and wakes nobody."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tierwatch.algorithms.backlog import add_backlog
+from tierwatch.algorithms.breakpoints import RESOLUTION, bootstrap, shared_breakpoints
+from tierwatch.algorithms.piecewise_ar import PiecewiseAR, Segment, auto_parm
+from tierwatch.detectors.contract import Anomaly, Context, Detector, Findings, Model, Window
+from tierwatch.detectors.days import runs_by_day
+from tierwatch.detectors.phrases import listed
+from tierwatch.features.blocks import JobBlock, State
+from tierwatch.source import ALL, MISSING
+from tierwatch.times import DAY, HOUR, Period, Seconds, ceil_to, floor_to, spoken_duration, to_iso
+
+_FEWEST_POINTS = 48
+_CONFIRMING_SHARE = 0.7
+_BUSY_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class WorkloadSettings:
+    step: Seconds = HOUR
+    history: Seconds = 21 * DAY
+    refit: Seconds = DAY
+    longest_run: Seconds = DAY
+    """Longer runs are left out as suspect. The backlog of this much of the recent past is provisional."""
+    max_order: int = 4
+    resamples: int = 10
+    min_jobs: int = 200
+    max_ces: int = 50
+
+    def __post_init__(self) -> None:
+        if self.step < 60 or not _FEWEST_POINTS <= self.history // self.step <= 5000:
+            raise ValueError(f"history must hold between {_FEWEST_POINTS} and 5,000 steps of a minute or more")
+        if not 0 <= self.max_order <= 20:
+            raise ValueError("max_order must be between 0 and 20")
+        if self.refit < self.step or min(self.resamples, self.max_ces, self.longest_run) < 1:
+            raise ValueError("refit must be a step or more, and resamples, max_ces and longest_run above 0")
+
+
+class WorkloadDetector(Detector):
+    Settings = WorkloadSettings
+
+    def __init__(self, settings: WorkloadSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self._columns = (settings.history + settings.longest_run + settings.refit + context.stream.window) // settings.step + 3
+        self._ces: dict[str, int] = {}
+        self._backlog = np.zeros((0, self._columns))
+        self._jobs = np.zeros((0, self._columns))
+        self._origin: int | None = None
+        self._written_until = 0
+        self._seen: dict[str, list[int]] = {}
+        """For each CE, the breakpoints of its last fit."""
+        self._decided: dict[str, list[int]] = {}
+        """For each CE, the breakpoints that were reported, or found too weak."""
+        self._counts = dict.fromkeys(("jobs", "with_run", "with_wait", "too_long", "fitted", "idle"), 0)
+
+    def process(self, block: JobBlock) -> Findings:
+        findings = Findings()
+        if self._origin is None:
+            self._origin = self._written_until = floor_to(block.windows.start, self.settings.step)
+        for _, run, due in runs_by_day(block.windows, self.settings.refit):
+            self._add(block, slice(*np.searchsorted(block.ended, run.period)))
+            if due:
+                self._refit(run.end, findings)
+        return findings
+
+    def notes(self) -> list[str]:
+        counts, notes = self._counts, []
+        if counts["jobs"] and not counts["with_run"]:
+            return ["workload: no job has a running time, so no backlog can be computed"]
+        if counts["with_run"] and not counts["with_wait"]:
+            notes.append("workload: no job has a wait, so the backlog counts running work only")
+        if counts["too_long"]:
+            limit = spoken_duration(self.settings.longest_run)
+            notes.append(f"workload: left out {counts['too_long']:,} job(s) that ran longer than {limit}; see longest_run")
+        if counts["jobs"] and not counts["fitted"]:
+            needed = spoken_duration(_FEWEST_POINTS * self.settings.step + self.settings.longest_run)
+            notes.append(f"workload: no regimes yet; a CE needs {needed} of history and {self.settings.min_jobs} jobs")
+        elif counts["idle"]:
+            notes.append(f"workload: regimes for the {counts['fitted']} busiest CEs; {counts['idle']} more get none")
+        return notes
+
+    def save(self) -> State:
+        plain = {key: getattr(self, f"_{key}") for key in _SAVED}
+        return {**plain, "ces": list(self._ces)}
+
+    def restore(self, state: State) -> None:
+        for key in _SAVED:
+            setattr(self, f"_{key}", state[key])
+        self._ces = {ce: row for row, ce in enumerate(state["ces"])}
+
+    def _add(self, block: JobBlock, jobs: slice) -> None:
+        wait, run = block.durations[jobs, -2:].T
+        for key, found in (("with_run", run >= 0), ("with_wait", wait >= 0), ("too_long", run > self.settings.longest_run)):
+            self._counts[key] += int(found.sum())
+        self._counts["jobs"] += len(run)
+        usable = run <= self.settings.longest_run
+        ces, ended, run = block.ces[jobs][usable].tolist(), block.ended[jobs][usable], run[usable]
+        for ce in dict.fromkeys(ces):
+            if len(self._ces) < self.context.stream.max_entities:
+                self._ces.setdefault(ce, len(self._ces))
+        missing = ((0, len(self._ces) - len(self._backlog)), (0, 0))
+        if missing[0][1]:
+            self._backlog, self._jobs = np.pad(self._backlog, missing), np.pad(self._jobs, missing)
+        rows = np.array([self._ces.get(ce, -1) for ce in ces], np.intp)
+        known, origin, step = rows >= 0, float(self._origin or 0), float(self.settings.step)
+        rows, ended, started = rows[known], ended[known], (ended - run)[known]
+        add_backlog(self._backlog, rows, started - np.nan_to_num(wait[usable][known]), started, ended, origin, step)
+        np.add.at(self._jobs, (rows, ((ended - origin) // step).astype(np.intp)), 1)
+
+    def _refit(self, now: int, findings: Findings) -> None:
+        step = self.settings.step
+        settled = floor_to(now - self.settings.longest_run, step)
+        origin = self._forget_before(ceil_to(settled - self.settings.history, step))
+        points = (settled - origin) // step
+        if points <= 0:
+            return
+        jobs = self._jobs[:, :points].sum(axis=1)
+        active = (self._backlog[:, :points] > 0).mean(axis=1)
+        busy = [ce for ce, row in self._ces.items() if jobs[row] >= self.settings.min_jobs and active[row] >= _BUSY_SHARE]
+        busy = sorted(busy, key=lambda ce: (-jobs[self._ces[ce]], ce))[: self.settings.max_ces]
+        series = {ce: self._backlog[self._ces[ce], :points] for ce in busy}
+        fits = {ce: auto_parm(np.diff(own), self.settings.max_order) for ce, own in series.items() if points > _FEWEST_POINTS}
+        self._counts["fitted"], self._counts["idle"] = len(fits), len(self._ces) - len(fits)
+        # Difference i leads up to sample i + 1.
+        instants = {ce: [origin + (at + 1) * step for at in fit.breakpoints] for ce, fit in fits.items()}
+        clusters = shared_breakpoints(instants, RESOLUTION * step / 2)
+        shared = {point: sorted(ce for ce, _ in cluster if ce != point[0]) for cluster in clusters for point in cluster}
+        for ce, backlog in series.items():
+            findings.windows += self._windows(ce, backlog, fits.get(ce), origin, now)
+        for ce, fit in fits.items():
+            regimes = [self._regime(segment, series[ce], origin) for segment in fit.segments]
+            content = {"segments": regimes, "code_length": round(fit.code_length, 2), "step": step}
+            findings.models.append(Model(Period(now - self.settings.refit, now), _entity(ce), "regimes", content, now))
+            for index, frequency, order in self._confirm(ce, fit, instants[ce], origin):
+                at = instants[ce][index]
+                facts = {"frequency": frequency, "voted_order": order, "shared_with": shared[ce, at]}
+                findings.anomalies.append(_annotation(ce, Period(at, at + step), *regimes[index : index + 2], facts, now))
+        self._seen, self._written_until = instants, settled
+
+    def _confirm(self, ce: str, fit: PiecewiseAR, instants: list[int], origin: int) -> list[tuple[int, float, int]]:
+        """The breakpoints that two fits in a row agree on, that resampling keeps, and that are no old news."""
+        near = RESOLUTION * self.settings.step
+        decided = self._decided[ce] = [at for at in self._decided.get(ce, []) if at > origin - near]
+        new = [
+            index
+            for index, at in enumerate(instants)
+            if at > max(decided, default=0) + near and any(abs(at - old) < near for old in self._seen.get(ce, []))
+        ]
+        if not new:
+            return []
+        # Only the segments that meet at the new breakpoints are resampled.
+        around = fit.segments[new[0] : new[-1] + 2]
+        votes = bootstrap(PiecewiseAR(around, 0.0), self.settings.resamples, self.settings.max_order)
+        confirmed = []
+        for index in new:
+            position = fit.breakpoints[index] - around[0].start
+            vote = max((vote for vote in votes if abs(vote.position - position) < RESOLUTION), key=lambda vote: vote.frequency, default=None)
+            if vote and vote.frequency >= _CONFIRMING_SHARE:
+                confirmed.append((index, vote.frequency, vote.order))
+            decided.append(instants[index])
+        return confirmed
+
+    def _forget_before(self, instant: int) -> int:
+        origin = self._origin or 0
+        if (shift := (instant - origin) // self.settings.step) > 0:
+            kept = self._jobs[:, shift:].any(axis=1)
+            self._backlog, self._jobs = (
+                np.pad(table[kept, shift:], ((0, 0), (0, min(shift, self._columns)))) for table in (self._backlog, self._jobs)
+            )
+            self._ces = {ce: row for row, ce in enumerate(ce for ce, row in self._ces.items() if kept[row])}
+            self._decided = {ce: found for ce, found in self._decided.items() if ce in self._ces}
+            self._origin = origin = instant
+        return origin
+
+    def _windows(self, ce: str, backlog: np.ndarray, fit: PiecewiseAR | None, origin: int, now: int) -> list[Window]:
+        """The score is the backlog's step in standard deviations of its regime."""
+        step, scores = self.settings.step, np.zeros(len(backlog))
+        for segment in fit.segments if fit else ():
+            changes = np.diff(backlog[segment.start : segment.end + 1])
+            scores[segment.start + 1 : segment.end + 1] = np.abs(changes - segment.mean) / (changes.std() or 1)
+        return [
+            Window(
+                Period(origin + column * step, origin + (column + 1) * step),
+                _entity(ce),
+                "normal" if fit else "learning",
+                round(scores[column], 3),
+                {"workload": {"backlog": round(float(backlog[column]))}},
+                known_at=now,
+            )
+            for column in range(max(0, (self._written_until - origin) // step), len(backlog))
+        ]
+
+    def _regime(self, segment: Segment, backlog: np.ndarray, origin: int) -> State:
+        return {
+            "start": to_iso(origin + (segment.start + 1) * self.settings.step),
+            "end": to_iso(origin + (segment.end + 1) * self.settings.step),
+            "order": segment.order,
+            "mean_backlog": round(float(backlog[segment.start + 1 : segment.end + 1].mean())),
+            "mean_step": round(segment.mean, 1),
+            "coefficients": segment.coefficients.round(4).tolist(),
+            "variance": round(segment.variance, 1),
+            "ljung_box_p": round(segment.ljung_box_p, 4),
+        }
+
+
+_SAVED = ("backlog", "jobs", "origin", "written_until", "seen", "decided", "counts")
+
+
+def _entity(ce: str) -> str:
+    return ALL if ce == MISSING else ce
+
+
+def _annotation(ce: str, period: Period, before: State, after: State, facts: State, now: int) -> Anomaly:
+    def described(regime: State) -> str:
+        return f"{spoken_duration(regime['mean_backlog'])} of work, moving by {spoken_duration(regime['variance'] ** 0.5)} a step"
+
+    also = f"; {listed(facts['shared_with'])} changed too" if facts["shared_with"] else ""
+    where = "" if ce == MISSING else f" of {ce}"
+    message = f"The backlog{where} changed regime: {described(after)}; before, {described(before)}{also}."
+    details = {"workload": {"before": before, "after": after, **facts}}
+    return Anomaly(period, _entity(ce), "low", facts["frequency"], details, "breakpoint", message, annotation=True, known_at=now)

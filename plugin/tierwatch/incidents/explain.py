@@ -1,0 +1,91 @@
+"""Says what changed in an anomalous window's lines: which messages, operations, codes, users and hosts."""
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from tierwatch.algorithms.templates import mask, mine_templates
+from tierwatch.config.schema import ExplanationSettings, Stream
+from tierwatch.detectors.contract import Anomaly, Explanation
+from tierwatch.detectors.phrases import figure, percent
+from tierwatch.documents import document_id
+from tierwatch.incidents.sampling import Sample, sample_lines
+from tierwatch.source import ALL, Document, Source, field_value
+from tierwatch.times import Period
+
+_ASPECTS = ("operation", "code", "user", "host")
+_LEAST_SHARE = 0.1
+_MOST_TEMPLATES, _MOST_VALUES = 4, 2
+_LONGEST_TEXT = 400
+_CERTIFICATE_NAME = re.compile(r"(?i)\b(CN|emailAddress|E|UID)=(?:[^/,'\">#.]|\.(?=\S)|(?<=\w)'(?=\w))+")
+_SECRET = re.compile(r"(?i)\b(bearer |(?:password|passwd|secret|api_?key|access_token|authz)[\"']?[=:] ?[\"']?)[^\s&'\"]+|(?<=://)[^\s/@:]+:[^\s/@]+(?=@)")
+
+
+def explain(anomaly: Anomaly, normal: Sequence[Period], stream: Stream, source: Source, settings: ExplanationSettings) -> None:
+    """Adds to the anomaly's explanations and signature."""
+    samples = [sample_lines(periods, anomaly.entity, stream, source, settings) for periods in ([anomaly.period], normal)]
+    if anomaly.kind == "failures" and not stream.failure_filter:
+        samples = [[line for line in sample if field_value(line[1], stream.fields.outcome) == "failure"] for sample in samples]
+    now, before = samples
+    texts = [_shown(_text(document, stream.fields.message), document, stream, settings) for _, document in now + before]
+    templates = mine_templates(texts)
+    examples = dict(zip(templates[::-1], texts[::-1], strict=True))
+    falling = anomaly.kind in ("silence", "drop")
+    # When everything stops, no message is more to blame than another.
+    scale = 0.3 if anomaly.kind == "silence" else 1.0
+    for value, weight, counts in list(_changes(templates, now, before, falling))[:_MOST_TEMPLATES]:
+        count, expected = counts["count"], counts["expected"]
+        change = "new" if not expected else "vanished" if not count else "fell" if falling else "surged"
+        text = f"{change if before else 'frequent'}: {value[:_LONGEST_TEXT]} ({figure(count)} lines, usually {figure(expected)})"
+        details = {**counts, "change": change, "example": examples[value][:_LONGEST_TEXT]}
+        anomaly.explanations.append(Explanation("template", value[:_LONGEST_TEXT], text, scale * weight, details))
+        anomaly.signature += [f"template:{document_id(mask(value))}"] * (weight >= 0.2)
+    for aspect in _ASPECTS:
+        if aspect == "host" and anomaly.entity != ALL:
+            continue
+        values = [_text(document, getattr(stream.fields, aspect)) for _, document in now + before]
+        if aspect == "user" and settings.mask_users:
+            values = [value and _pseudonym(value) for value in values]
+        for value, weight, counts in list(_changes(values, now, before, falling))[:_MOST_VALUES]:
+            text = f"{aspect} {value[:200]} accounts for {percent(counts['share'])} of the change ({figure(counts['count'])} lines, usually {figure(counts['expected'])})"
+            anomaly.explanations.append(Explanation(aspect, value[:200], text, scale * weight, counts))
+            anomaly.signature += [f"{aspect}:{value[:200]}"] * (weight >= 0.3)
+
+
+def _changes(values: list[str], now: Sample, before: Sample, falling: bool) -> Iterator[tuple[str, float, Document]]:
+    """The values that account for the change, most telling first: one that merely kept its share tells less."""
+    counts: tuple[Counter[str], Counter[str]] = Counter(), Counter()
+    for position, (value, (weight, _)) in enumerate(zip(values, now + before, strict=True)):
+        if value:
+            counts[position >= len(now)][value] += weight  # type: ignore[assignment]
+    more, fewer = counts[::-1] if falling else counts
+    gains = {value: count - fewer[value] for value, count in more.items() if count > fewer[value]}
+    total, usual_total = sum(gains.values()), max(1e-9, sum(counts[1].values()))
+    found = []
+    for value, gain in gains.items():
+        share = gain / total
+        surprise = 1 - min(1.0, counts[1][value] / usual_total / share)
+        if share >= _LEAST_SHARE:
+            figures = {"count": round(counts[0][value]), "expected": round(counts[1][value], 1), "share": round(share, 3)}
+            found.append((value, share**0.5 * (0.5 + 0.45 * surprise), figures))
+    return iter(sorted(found, key=lambda item: (-item[1], item[0])))
+
+
+def _text(document: Document, field: str) -> str:
+    value = field_value(document, field.removesuffix(".keyword"))
+    value = value[0] if isinstance(value, list) and value else value
+    return "" if value is None or isinstance(value, dict | list) else str(value)
+
+
+def _shown(message: str, document: Document, stream: Stream, settings: ExplanationSettings) -> str:
+    message = _SECRET.sub(lambda found: f"{found[1] or ''}***", message[:2000])
+    if not settings.mask_users:
+        return message
+    if user := _text(document, stream.fields.user):
+        message = message.replace(user, _pseudonym(user))
+    return _CERTIFICATE_NAME.sub(lambda found: f"{found[1]}={_pseudonym(found[0])}", message)
+
+
+def _pseudonym(name: str) -> str:
+    return f"user-{hashlib.blake2b(name.encode(errors='replace'), digest_size=4).hexdigest()}"
