@@ -32,23 +32,31 @@ LEARNING, FINE, ABOVE, BELOW, SILENCE, UNKNOWN = range(6)
 
 
 class Tuning(NamedTuple):
-    blip_margin: float = 0.3
-    sustained_margin: float = 0.3
-    seasonal_margin: float = 0.5
-    sigmas: float = 5.0
-    least_change: float = 0.1
-    other_side: float = 0.1
-    youth: float = 1.0
-    half_life: float = 30.0 * DAY
-    stretch_half_life: float = 30.0 * DAY
-    seasonal_half_life: float = 14.0 * DAY
-    blip_share: float = 0.1
-    least_blip: float = 0.2
-    stretch: float = 0.4
-    samples: float = 12.0
-    span: float = 3.0 * HOUR
-    calm: float = 1.0 * HOUR
-    evidence: float = 60.0
+    """Margins and changes are on the square-root scale, as shares of the reach unless said otherwise."""
+
+    sensitivity: float = 1.0
+    blip_margin: float = 0.25
+    sustained_margin: float = 0.55
+    seasonal_margin: float = 0.1
+    other_side: float = 0.05
+    """What the reach on the opposite side adds to a limit."""
+    youth: float = 1.2
+    """How much wider the margins are on a series' second day."""
+    sigmas: float = 3.0
+    """The least seasonal limit, in mean errors of the baseline."""
+    least_change: float = 0.3
+    """As a share of the level."""
+    blip_share: float = 0.15
+    """What is small beside the worst blip seen is no news."""
+    stretch: float = 0.15
+    """How far one sustained anomaly may widen a reach."""
+    half_life: float = 35.0 * DAY
+    stretch_half_life: float = 21.0 * DAY
+    seasonal_half_life: float = 180.0 * DAY
+    samples: float = 15.0
+    span: float = 2.5 * HOUR
+    """A sustained value is the median of this many samples, or of this long if that is less."""
+    evidence: float = 80.0
     quiet_factor: float = 3.0
     warm_up: float = 1.0 * DAY
     accept_after: float = 2.0 * DAY
@@ -201,8 +209,7 @@ def _measure(
                 limit = max(limit, tuning.sigmas * own[NOISE] * (1 + tuning.youth / max(1, like_days)))
             if test != BLIP:
                 limit = max(limit, tuning.blip_share * reach[BLIP, side, STRETCHED])
-            least = tuning.least_blip if test == BLIP else tuning.least_change
-            allowed[test, side] = max(limit, chance, least * abs(centre) / 2)
+            allowed[test, side] = max(limit, chance, tuning.least_change * abs(centre) / 2) / tuning.sensitivity
 
 
 @kernel
@@ -300,7 +307,7 @@ def _learn(
         for test in range(3 * (own[SIDE] != SILENCE)):
             for side in (UP, DOWN):
                 reach[test, side, PEAK] = max(reach[test, side, PEAK], excess[test, side])
-        if own[CALM] >= max(tuning.calm, 2 * series.window):
+        if own[CALM] >= max(HOUR, 2 * series.window):
             _stretch(reach, allowed, tuning)
             own[SIDE] = own[EPISODE] = 0
         return

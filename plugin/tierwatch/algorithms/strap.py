@@ -89,7 +89,7 @@ class StrAP:
     def candidates(self) -> set[int]:
         """The positions of the items that are exemplars, or may yet become one."""
         waiting = self._reservoir.facts[: self._counters[WAITING], POSITION]
-        positions = np.concatenate([self._facts[:, POSITION], self._challengers.positions, waiting])
+        positions = np.concatenate([self._facts[:, POSITION], self._challengers.positions[self._challengers.gains > 0], waiting])
         return {*range(len(self._first)), *map(int, positions)}
 
     def learn_many(self, X: ArrayLike) -> np.ndarray:

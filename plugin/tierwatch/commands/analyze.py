@@ -29,8 +29,14 @@ def run(args: argparse.Namespace) -> None:
     learn_until = instant(args.learn_until, "--learn-until", config.timezone)
     results = FolderResults(args.out)
     verdicts = read_verdicts(results.verdicts())
-    streams = open_streams(args.paths, read_options(args), config, warn, args.window is not None)
-    results.write(analyze(config, streams, learn_until, verdicts, warn))
-    report = results.write_report(", ".join(Path(path).name or str(path) for path in args.paths[:3]))
+    notes: list[str] = []
+
+    def note(text: str) -> None:
+        notes.append(text)
+        warn(text)
+
+    streams = open_streams(args.paths, read_options(args), config, note, args.window is not None)
+    results.write(analyze(config, streams, learn_until, verdicts, note))
+    report = results.write_report(", ".join(Path(path).name or str(path) for path in args.paths[:3]), notes)
     print_incidents(list(results.read("incidents")), _LISTED)
     say(f"Report: {report}")

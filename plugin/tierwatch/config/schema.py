@@ -121,6 +121,10 @@ class ExplanationSettings:
     sample: int = 400
     mask_users: bool = False
 
+    def __post_init__(self) -> None:
+        if not 1 <= self.sample <= 10_000:
+            raise ValueError("sample must be between 1 and 10,000")
+
 
 @dataclass(frozen=True)
 class WorkerSettings:
@@ -145,6 +149,8 @@ class Config:
     kibana: Kibana = field(default_factory=Kibana)
     alerts: Alerts = field(default_factory=Alerts)
     prefix: str = "tierwatch"
+    retention: Seconds | None = 400 * DAY
+    """How long `setup` has the cluster keep each month's windows, anomalies and models."""
     timezone: str = Stream.timezone
     window: Seconds = Stream.window
     delay: Seconds = Stream.delay
@@ -162,6 +168,8 @@ class Config:
             raise ValueError("prefix may hold only lower-case letters, digits, '.', '_' and '-'")
         if not 1 <= self.window <= 31 * DAY:
             raise ValueError("window must be between 1s and 31d")
+        if self.retention is not None and self.retention < 62 * DAY:
+            raise ValueError("retention must be 62d or more, since an index holds a month")
         names = [stream.name for stream in self.streams]
         for name in names:
             if names.count(name) > 1:

@@ -13,7 +13,7 @@ from tierwatch.detectors.contract import Model
 from tierwatch.features.blocks import JobBlock, State
 from tierwatch.features.job_vectors import JobVectors
 from tierwatch.source import ALL, MISSING
-from tierwatch.times import DAY, Period, spoken_duration
+from tierwatch.times import DAY, HOUR, MINUTE, Period, spoken_duration
 
 STAGE_NAMES = ("submission", "matching", "transfer", "CE accept", "the queue", "running")
 
@@ -128,6 +128,7 @@ def _shown(clusters: list[State], total: int) -> list[State]:
         {
             "id": cluster["id"],
             "label": _label(cluster["seconds"]),
+            "kind": _kind(cluster["seconds"]),
             "count": cluster["count"],
             "share": round(cluster["count"] / total, 4),
             "failure_share": round(cluster["failed"] / cluster["count"], 4),
@@ -142,3 +143,11 @@ def _label(seconds: list[float]) -> str:
     *waits, running = seconds
     ran = f"runs {spoken_duration(running)}" if running >= 0 else "never runs"
     return f"{spoken_duration(max(waits))} in {STAGE_NAMES[waits.index(max(waits))]}, {ran}" if max(waits) >= 0 else ran
+
+
+def _kind(seconds: list[float]) -> str:
+    """Coarser than the label, so that a cluster keeps its colour in charts when its exemplar changes."""
+    *waits, running = seconds
+    if max(waits) > HOUR:
+        return f"hours in {STAGE_NAMES[waits.index(max(waits))]}"
+    return "never runs" if running < 0 else f"runs for {'seconds' if running < MINUTE else 'minutes' if running < HOUR else 'hours'}"

@@ -17,7 +17,7 @@ from tierwatch.features.blocks import RateBlock, State
 from tierwatch.source import ALL
 from tierwatch.times import DAY, HOUR, Grid, Period, Seconds, spoken_duration
 
-_LOW, _HIGH = 0.6, 2.0
+_LOW, _HIGH = 0.5, 2.0
 _LINGER = 2 * HOUR
 _FAILURE_SHARE_RISE = 1.5
 _PARTS = ("roll", "lines", "failures", "classifier")

@@ -1,0 +1,40 @@
+"""The whole product on simulated sites. The default seeds played no part in choosing any setting."""
+
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from tierwatch.demo import from_files
+from tierwatch.results.folder import FolderResults
+from tierwatch.simulator import plan_site
+from tierwatch.simulator.scoring import score
+from tierwatch.times import DAY, WEEK, to_iso
+
+_END = 1_780_012_800
+
+
+def run(seed: int) -> list[float]:
+    site = plan_site(seed, _END + seed % 7 * DAY)
+    with tempfile.TemporaryDirectory() as folder:
+        results = FolderResults(Path(folder))
+        from_files(site, results)
+        outcome = score(site.faults, list(results.read("incidents")))
+    for fault, incidents in outcome.caught.items():
+        if len(incidents) != 1 or not outcome.is_explained(fault):
+            told = [(found["@timestamp"], found["message"][:120]) for found in incidents]
+            print(f"seed {seed}: {fault.description} at {to_iso(fault.start)}: {told}", flush=True)
+    for found in outcome.false:
+        print(f"seed {seed}: false at {found['@timestamp']}: {found['message'][:200]}", flush=True)
+    counts = [len(incidents) for incidents in outcome.caught.values()]
+    explained = sum(map(outcome.is_explained, site.faults))
+    return [len(counts), sum(map(bool, counts)), counts.count(1), explained, len(outcome.false), site.end - site.start]
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        planted, caught, once, explained, false, seconds = np.sum(list(pool.map(run, map(int, sys.argv[1:] or range(101, 111)))), axis=0)
+    print(f"{planted} faults: {caught} caught, {once} as one incident, {explained} with the cause in the first three")
+    print(f"{false} false incidents, {false / (seconds / WEEK):.2f} a week")

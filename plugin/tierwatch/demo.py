@@ -1,0 +1,70 @@
+"""A simulated site, end to end: through a real cluster and the worker, or from its files."""
+
+import logging
+import tempfile
+from pathlib import Path
+
+import yaml
+
+from tierwatch.cluster.client import Cluster
+from tierwatch.cluster.discovery import propose_streams
+from tierwatch.cluster.loading import load
+from tierwatch.config.connection import Connection
+from tierwatch.config.loader import parse_config
+from tierwatch.config.schema import Config
+from tierwatch.documents import KINDS
+from tierwatch.engine import analyze
+from tierwatch.errors import TierwatchError
+from tierwatch.files.options import ReadOptions
+from tierwatch.files.streams import open_readers, open_streams
+from tierwatch.results.folder import FolderResults
+from tierwatch.results.indexed import IndexedResults
+from tierwatch.simulator import ZONE, Site, write_site
+from tierwatch.simulator.scoring import score
+from tierwatch.terminal import print_table, say, warn
+from tierwatch.times import to_iso
+from tierwatch.worker.cycle import Worker
+
+_OPTIONS = ReadOptions(timezone=ZONE)
+
+
+def from_files(site: Site, results: FolderResults) -> None:
+    config = Config(timezone=ZONE)
+    with tempfile.TemporaryDirectory(prefix="tierwatch-site-") as folder:
+        write_site(site, Path(folder))
+        results.write(analyze(config, open_streams([Path(folder)], _OPTIONS, config, warn)))
+
+
+def through_cluster(site: Site, results: FolderResults, connection: Connection) -> str:
+    """Returns the prefix of the indices that it made, which no other site's data shares."""
+    prefix, cluster = f"tierwatch-demo-{site.seed}-{to_iso(site.end)[:10].replace('-', '')}", Cluster.connect(connection)
+    with tempfile.TemporaryDirectory(prefix="tierwatch-site-") as folder:
+        write_site(site, Path(folder))
+        warn(f"loading the site into {cluster.info}")
+        with open_readers([Path(folder)], _OPTIONS, warn) as readers:
+            for kind, index in (("logs", f"{prefix}-site-storm"), ("jobs", f"{prefix}-site-jobs")):
+                load(cluster, index, (reader.documents() for reader in readers if reader.input.kind == kind))
+    streams = propose_streams(cluster, f"{prefix}-site-*", warn)
+    streams = [{**stream, "name": stream["name"].removeprefix(f"{prefix}-site-")} for stream in streams]
+    config = parse_config(yaml.safe_dump({"prefix": prefix, "timezone": ZONE, "streams": streams}), cluster=connection)
+    warn("running the worker")
+    logging.getLogger("tierwatch").addHandler(logging.NullHandler())
+    for outcome in Worker(config, cluster).cycle(until=site.end):
+        if outcome.exit_status:
+            raise TierwatchError(f"{outcome.stream}: {outcome.message}")
+    store = IndexedResults(cluster, prefix)
+    results.write((kind, document) for kind in KINDS for document in sorted(store.read(kind), key=lambda found: found["@timestamp"]))
+    return prefix
+
+
+def print_outcome(site: Site, results: FolderResults) -> None:
+    outcome, rows = score(site.faults, list(results.read("incidents"))), []
+    for fault, incidents in outcome.caught.items():
+        rows += [(to_iso(fault.start), "caught" if position == 0 else "again", fault.description, found["message"]) for position, found in enumerate(incidents)]
+        rows += [(to_iso(fault.start), "MISSED", fault.description, "")] * (not incidents)
+    rows += [(found["@timestamp"], "FALSE", "nothing", found["message"]) for found in outcome.false]
+    shown = [(time[5:16].replace("T", " "), result, planted, told if len(told) <= 110 else f"{told[:107]}...") for time, result, planted, told in sorted(rows)]
+    print_table(("UTC", "RESULT", "PLANTED", "INCIDENT"), shown)
+    caught = sum(map(bool, outcome.caught.values()))
+    say()
+    say(f"Of {len(site.faults)} planted faults: {caught} caught, {len(site.faults) - caught} missed; {len(outcome.false)} false incident(s).")

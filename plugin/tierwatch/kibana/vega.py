@@ -1,0 +1,140 @@
+"""Builds Vega 5 specs whose data comes from the cluster, under the dashboard's time range and filters."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Spec = dict[str, Any]
+
+INK, LINE, BAND = "#69707d", "#2a6fb0", "#9bbfe0"
+SEVERITY_COLOURS = {"low": "#d9b300", "medium": "#e8710a", "high": "#c5221f"}
+SEVERITY_SCALE = {"name": "severity", "type": "ordinal", "domain": [*SEVERITY_COLOURS], "range": [*SEVERITY_COLOURS.values()]}
+NOTHING = "Nothing in this period"
+_ROW = 18
+
+
+def search(name: str, index: str, where: Mapping[str, Any], body: Spec, pick: str, steps: Sequence[Spec], timed: bool = True) -> Spec:
+    """A data set. `where` holds the values of fields under `tierwatch.`; `pick` is the list to take from the reply."""
+    filters = [{"terms": {f"tierwatch.{key}": value if isinstance(value, list) else [value]}} for key, value in where.items()]
+    query = {
+        "must": ["%dashboard_context-must_clause%"],
+        "must_not": ["%dashboard_context-must_not_clause%"],
+        "filter": ["%dashboard_context-filter_clause%", *filters, *([{"range": {"@timestamp": {"%timefilter%": True}}}] * timed)],
+    }
+    url = {"index": index, "body": {"size": 0, **body, "query": {"bool": query}}}
+    return {"name": name, "url": url, "format": {"property": pick}, "transform": list(steps)}
+
+
+def terms(field: str, size: int, inner: Spec, by: str | None = None) -> Spec:
+    order = {"order": {by: "desc"}} if by else {}
+    return {"terms": {"field": f"tierwatch.{field}", "size": size, **order}, **({"aggs": inner} if inner else {})}
+
+
+def over_time(buckets: int, inner: Spec) -> Spec:
+    # `date_histogram` has no way of following the time picker that suits every version.
+    return {"auto_date_histogram": {"field": "@timestamp", "buckets": buckets}, "aggs": inner}
+
+
+def stat(kind: str, field: str) -> Spec:
+    return {kind: {"field": f"tierwatch.{field}"}}
+
+
+def newest(*fields: str, by: str = "@timestamp") -> Spec:
+    return {"top_hits": {"size": 1, "sort": [{by: "desc"}], "_source": ["@timestamp", *(f"tierwatch.{name}" for name in fields)]}}
+
+
+def flatten(field: str, name: str) -> Spec:
+    return {"type": "flatten", "fields": [field], "as": [name]}
+
+
+def compute(**expressions: str) -> list[Spec]:
+    return [{"type": "formula", "as": name, "expr": expression} for name, expression in expressions.items()]
+
+
+def keep(expression: str) -> Spec:
+    return {"type": "filter", "expr": expression}
+
+
+def mark(kind: str, data: str | None, **channels: Any) -> Spec:
+    """A channel is an encoding, or a constant."""
+    update = {name: value if isinstance(value, dict | list) else {"value": value} for name, value in channels.items()}
+    return {"type": kind, **({"from": {"data": data}} if data else {}), "encode": {"update": update}}
+
+
+def on(scale: str, field: str, **more: Any) -> Spec:
+    return {"scale": scale, "field": field, **more}
+
+
+def signal(expression: str) -> Spec:
+    return {"signal": expression}
+
+
+def spec(data: list[Spec], marks: list[Spec], **parts: Any) -> Spec:
+    empty = mark("text", None, x=signal("width / 2"), y=signal("height / 2"), align="center", fill=INK, text=signal(f"length(data('{data[0]['name']}')) ? '' : '{NOTHING}'"))
+    labels = {"labelColor": INK, "titleColor": INK, "labelFontSize": 11}
+    return {
+        "$schema": "https://vega.github.io/schema/vega/v5.json",
+        "autosize": {"type": "fit", "contains": "padding"},
+        "padding": 6,
+        "config": {"axis": {**labels, "gridOpacity": 0.4, "domainColor": "#c4c9d1", "tickColor": "#c4c9d1"}, "legend": labels},
+        "data": data,
+        **parts,
+        "marks": [*marks, empty],
+    }
+
+
+def time_scale(*fields: str, data: str = "rows") -> Spec:
+    return {"name": "x", "type": "time", "range": "width", "domain": {"data": data, "fields": list(fields)}}
+
+
+TIME_AXIS = {"scale": "x", "orient": "bottom", "tickCount": 9, "labelOverlap": True, "labelFlush": True}
+
+
+def lanes(data: list[Spec], heights: Sequence[str], marks: list[Spec], number: str = "~s", **parts: Any) -> Spec:
+    """One small chart over time for each `lane` of the rows. Marks draw from `own`, on the scales x and y."""
+    title = mark("text", None, y=-5, fill=INK, fontWeight="bold", fontSize=12, text=signal("parent.lane"))
+    group = {
+        **mark("group", None, y=on("lane", "lane", offset=20), width=signal("width"), height=signal("tall")),
+        "from": {"facet": {"name": "own", "data": "rows", "groupby": "lane"}},
+        "scales": [{"name": "y", "type": "linear", "nice": True, "zero": True, "range": [signal("tall"), 0], "domain": {"data": "own", "fields": list(heights)}}],
+        "axes": [{"scale": "y", "orient": "left", "tickCount": 3, "grid": True, "format": number, "minExtent": 40}],
+        "marks": [*marks, title],
+    }
+    scales = [time_scale("time"), {"name": "lane", "type": "band", "range": "height", "domain": {"data": "rows", "field": "lane"}}]
+    signals = [{"name": "tall", "update": "max(10, bandwidth('lane') - 28)"}]
+    data = [*data, {"name": "lanes", "source": "rows", "transform": [{"type": "aggregate", "groupby": ["lane"]}]}]
+    parts["usermeta"] = {"height": "105 * length(data('lanes'))"}
+    return spec(data, [group], scales=[*scales, *parts.pop("scales", [])], axes=[TIME_AXIS], signals=signals, **parts)
+
+
+def line(field: str, colour: str = LINE, **more: Any) -> Spec:
+    defined = signal(f"isValid(datum.{field})")
+    return mark("line", "own", x=on("x", "time"), y=on("y", field), defined=defined, stroke=colour, strokeWidth=1.3, **more)
+
+
+def table(rows: Spec, columns: Sequence[tuple[str, str, float]], colour: str = f"'{INK}'") -> Spec:
+    """Each column is a heading, an expression, and its share of the width. Rows that do not fit are left out."""
+    rows["transform"] += [{"type": "window", "ops": ["row_number"], "as": ["row"]}]
+    marks, left = [], 0.0
+    for heading, expression, share in columns:
+        place = {"x": signal(f"{left:g} * width"), "limit": signal(f"{share:g} * width - 10"), "baseline": "top", "fontSize": 12}
+        marks.append(mark("text", None, **place, y=0, fontWeight="bold", fill=INK, text=heading))
+        text = signal(f"(datum.row + 1) * {_ROW} <= height ? {expression} : ''")
+        marks.append(mark("text", rows["name"], **place, y=signal(f"min(datum.row * {_ROW}, height - {_ROW})"), fill=signal(colour), text=text))
+        left += share
+    return spec([rows], marks, usermeta={"height": f"{_ROW} * (length(data('rows')) + 1)"})
+
+
+def bars(rows: Spec, fill: Any = LINE, **parts: Any) -> Spec:
+    """A bar of `size` for each `name`, followed by its `remark`."""
+    rows["transform"] += [{"type": "extent", "field": "size", "signal": "sizes"}]
+    place = {"yc": on("y", "name", band=0.5)}
+    marks = [
+        mark("rect", "rows", **place, height=signal("min(22, bandwidth('y'))"), x=0, x2=on("x", "size"), fill=fill),
+        mark("text", "rows", **place, x=on("x", "size", offset=6), baseline="middle", fill=INK, text={"field": "remark"}, limit=signal("width - scale('x', datum.size) - 8")),
+    ]
+    scales = [
+        {"name": "x", "type": "linear", "range": "width", "domain": signal("[0, 1.8 * (sizes[1] || 1)]")},
+        {"name": "y", "type": "band", "range": "height", "padding": 0.15, "domain": {"data": "rows", "field": "name"}},
+    ]
+    axes = [{"scale": "y", "orient": "left", "labelLimit": 300, "ticks": False, "labelPadding": 6}]
+    return spec([rows], marks, scales=[*scales, *parts.pop("scales", [])], axes=axes, **parts)
