@@ -99,7 +99,7 @@ def spoken_duration(seconds: float) -> str:
         if seconds >= least:
             amount = seconds / size
             return f"{round(amount, 1 if amount < 10 else 0):g} {unit}"
-    return f"{round(seconds, 2 if seconds < 1 else 0):g} s"
+    return f"{round(seconds, 1 if seconds < 1 else 0):g} s"
 
 
 def time_zone(name: str) -> ZoneInfo:

@@ -126,19 +126,21 @@ def judge(
             if learning:
                 found[VERDICT], found[SCORE] = LEARNING, 0.0
             if not series.upward_only:
-                floor = low if like_days else square(root(own[CENTRE]) - reach[row, SUSTAINED, DOWN, NORMAL])
+                floor = low if like_days or value != 0 else _floor_at_any_hour(own, reach[row], past, day, scratch)
                 _judge_silence(own, value, floor, windows.training[row, column], series, tuning, found)
             if windows.muted[row, column]:
                 own[QUIET] = own[MISSED] = own[RECENT_COUNT] = 0
                 continue
-            _learn(own, reach[row], past, value, sustained, expected, excess, allowed, series, tuning, found)
-            seasonal.remember(past[day % seasonal.DAYS, slot], own[SLOT_SEEN], value, sustained, ABOVE <= found[VERDICT])
+            _learn(own, reach[row], value, sustained, expected, excess, allowed, series, tuning, found)
+            seasonal.remember(past[day % seasonal.DAYS, slot], own[SLOT_SEEN], value, sustained, found[VERDICT] >= ABOVE)
             own[SLOT_SEEN] += 1
             own[NIGHTS] += series.window * (local % DAY < 5 * HOUR)
             if own[EPISODE] >= max(tuning.accept_after, 12 * series.window) and found[VERDICT] in (ABOVE, BELOW):
                 _accept_level(own, reach[row], past, sustained)
             if own[SILENT] and own[QUIET] >= max(WEEK, 12 * series.window):
-                own[:], reach[row], past[:] = 0, 0, np.nan
+                own.fill(0)
+                reach[row].fill(0)
+                past.fill(np.nan)
     return out
 
 
@@ -146,7 +148,7 @@ def judge(
 def _turn_to(own: np.ndarray, past: np.ndarray, day: int, slot: int) -> None:
     if own[SEEN] and day > own[DAY_NOW]:
         for new in range(max(int(own[DAY_NOW]) + 1, day - seasonal.DAYS + 1), day + 1):
-            past[new % seasonal.DAYS] = np.nan
+            past[new % seasonal.DAYS].fill(np.nan)
     if day != own[DAY_NOW] or slot != own[SLOT_NOW]:
         own[SLOT_SEEN] = 0
     own[DAY_NOW], own[SLOT_NOW] = max(day, own[DAY_NOW]), slot
@@ -176,7 +178,18 @@ def _usual_now(
             if not math.isnan(other_mean):
                 low, high = min(low, other_low), max(high, other_high)
                 mean += (other_mean - mean) * min(abs(position), 0.5)
-    return low, mean, high, like_days
+    # One day proves no habit: it may have been a fault itself.
+    return low, mean, high, like_days * (like_days > 1)
+
+
+@kernel
+def _floor_at_any_hour(own: np.ndarray, reach: np.ndarray, past: np.ndarray, day: int, scratch: np.ndarray) -> float:
+    """For a kind of day that is not known yet, such as the first Saturday."""
+    floor = math.inf
+    for slot in range(past.shape[1]):
+        low = seasonal.usual(past, day, slot, scratch)[0]
+        floor = min(floor, square(root(own[CENTRE]) - reach[SUSTAINED, DOWN, NORMAL]) if math.isnan(low) else low)
+    return floor
 
 
 @kernel
@@ -256,8 +269,9 @@ def _judge_silence(
         if not own[SILENT]:
             own[LONGEST_QUIET] = max(own[LONGEST_QUIET], own[QUIET])
             own[MOST_MISSED] = max(own[MOST_MISSED], min(own[MISSED], tuning.evidence))
-        elif own[MISSED] == 0:
-            own[LONGEST_QUIET] *= 1.25
+        else:
+            # Only so much is learned that the same silence would page again, well before its end.
+            own[LONGEST_QUIET] = max(own[LONGEST_QUIET], min(2 * own[LONGEST_QUIET], own[QUIET] / 2 / tuning.quiet_factor))
         own[QUIET] = own[MISSED] = own[SILENT] = 0
         return
     own[QUIET] += series.window
@@ -283,7 +297,6 @@ def _judge_silence(
 def _learn(
     own: np.ndarray,
     reach: np.ndarray,
-    past: np.ndarray,
     value: float,
     sustained: float,
     expected: float,
@@ -350,8 +363,8 @@ def _accept_level(own: np.ndarray, reach: np.ndarray, past: np.ndarray, sustaine
     scales = own[RATIO] > 0 and own[RATIO_SEEN] > 0
     factor, shift = (own[RATIO] / own[RATIO_SEEN], 0.0) if scales else (1.0, sustained - own[CENTRE])
     for cell in past.reshape(-1, 4):
-        if not cell[seasonal.FLAGGED]:
-            cell[: seasonal.FLAGGED] = cell[: seasonal.FLAGGED] * factor + shift
+        for column in range(0 if cell[seasonal.FLAGGED] else seasonal.FLAGGED):
+            cell[column] = cell[column] * factor + shift
         cell[seasonal.FLAGGED] = 0
     before = root(own[CENTRE])
     own[CENTRE] = own[CENTRE] * factor + shift

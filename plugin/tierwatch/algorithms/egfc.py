@@ -56,11 +56,11 @@ class EGFC:
 
     def __init__(
         self,
-        rho: float = 0.1,
-        merge_distance: float = 0.03,
+        rho: float = 0.01,
+        merge_distance: float = 0.02,
         max_idle: int | None = 200,
-        min_dispersion: float = 0.01,
-        max_dispersion: float = 1 / (2 * math.pi),
+        min_dispersion: float = 0.005,
+        max_dispersion: float = 0.06,
     ) -> None:
         if not 0 < rho < 1:
             raise ValueError("rho must be between 0 and 1")

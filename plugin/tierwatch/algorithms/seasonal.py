@@ -22,7 +22,7 @@ def is_weekend(day: int) -> bool:
     return (day + 3) % 7 >= 5  # day 0 was a Thursday
 
 
-@kernel(inline="always")
+@kernel
 def median(values: np.ndarray, count: int) -> float:
     """Of the first few values, which it sorts."""
     for i in range(1, count):
@@ -61,7 +61,7 @@ def usual(history: np.ndarray, day: int, slot: int, scratch: np.ndarray) -> tupl
     return math.nan, math.nan, math.nan, 0
 
 
-@kernel(inline="always")
+@kernel
 def _gather(history: np.ndarray, day: int, slot: int, weekend: bool, flagged_too: bool, scratch: np.ndarray) -> int:
     count = 0
     for earlier in range(day - 1, day - DAYS, -1):

@@ -38,7 +38,8 @@ class StrAP:
     """Clusters a stream around exemplars, which are items of the stream.
 
     The first `initial` items set the scale: an exemplar costs their median squared distance over `detail`, and
-    an item fits one within `fit` times their mean distance to their exemplars. The rest wait in a reservoir.
+    an item fits one within `fit` times their mean distance to their exemplars. Where distances have
+    a meaning of their own, `scale` gives that radius and that cost instead. The rest wait in a reservoir.
     The model is rebuilt when that is full, or sooner if `restart` names a Page-Hinkley threshold (see
     `page_hinkley.Threshold`) and that test fires. Exemplars unvisited for `window` items are forgotten.
 
@@ -61,6 +62,7 @@ class StrAP:
         factor: float = 30.0,
         most_clusters: int = 240,
         adaptive: bool = True,
+        scale: tuple[float, float] | None = None,
         clusterer: Clusterer = weighted_affinity_propagation,
     ) -> None:
         if min(initial, reservoir, window, most_clusters) < 1 or not min(fit, detail, factor) > 0:
@@ -70,6 +72,7 @@ class StrAP:
         self._initial, self._size, self._window, self._fit, self._detail = initial, reservoir, window, fit, detail
         self._test = kernels.BY_SIZE if restart == "size" else page_hinkley.THRESHOLDS.index(restart)
         self._factor, self._most, self._adaptive, self._clusterer = factor, most_clusters, adaptive, clusterer
+        self._scale = scale
         self.epsilon = self.penalty = self._finest = 0.0
         self.restarts = 0
         self._counters = np.zeros(3, np.int64)
@@ -168,9 +171,9 @@ class StrAP:
 
     def _start(self) -> None:
         points, positions = self._first, np.arange(self.seen)
-        self.penalty = median_cost(squared_distances(points, points)) / self._detail
+        self.penalty = self._scale[1] if self._scale else median_cost(squared_distances(points, points)) / self._detail
         squares = self._cluster(points, np.column_stack([positions, np.ones(self.seen), np.zeros(self.seen), positions]))
-        self.epsilon = self._finest = self._fit * float(np.sqrt(squares).mean())
+        self.epsilon = self._finest = self._scale[0] if self._scale else self._fit * float(np.sqrt(squares).mean())
         if self.seen == self._initial:
             self._first = points[:0]
 

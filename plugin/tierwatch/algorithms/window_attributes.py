@@ -2,7 +2,7 @@
 
 import numpy as np
 
-ATTRIBUTES = ("mean", "standard deviation", "minimum", "maximum", "largest step")
+ATTRIBUTES = ("mean", "spread", "min", "max", "step")
 
 
 def attributes(buckets: np.ndarray) -> np.ndarray:

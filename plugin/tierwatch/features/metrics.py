@@ -99,7 +99,7 @@ class MetricBuilder:
         counts = []
         for (ce, word), found in self._source.count(windows, by).items():
             if (status := outcomes.read(word)[0]) < len(STATUSES):
-                counts += [(ce, f"jobs.{STATUSES[status]}", 1, found), (MISSING, "jobs", 0, found)]
+                counts.append((ce, f"jobs.{STATUSES[status]}", 0, found))
         return _summed(counts, windows)
 
 

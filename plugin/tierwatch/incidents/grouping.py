@@ -122,6 +122,11 @@ def _related(member: Member, groups: list[Group], beginning: bool) -> list[Group
             first.silences_stream and member.start - first.start <= HOUR for first in firsts
         ):
             related.append(group)
+        elif member.start - group.opener.start <= HOUR and _CROWD - 1 <= len(
+            {first.entity for first in firsts if (first.service, first.kind) == (member.service, member.kind)}
+        ):
+            # A fault that already spans several hosts may reach the next a little later.
+            related.append(group)
         elif group.began_with(member):
             if any(first.service == member.service and first.stream != member.stream for first in firsts):
                 related.append(group)

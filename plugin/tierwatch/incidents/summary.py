@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from tierwatch.config.schema import Config, Stream
+from tierwatch.detectors.contract import SEVERITIES
 from tierwatch.documents import document_id, period_of
 from tierwatch.incidents.grouping import Group, Member, group_anomalies
 from tierwatch.kibana.links import discover_url
@@ -54,7 +55,8 @@ def _incident(group: Group) -> Document:
             "created": min(member.document["event"]["created"] for member in paging),
         },
         "tierwatch": {
-            **{key: leading[key] for key in ("stream", "entity", "detector", "service", "kind", "severity", "score")},
+            **{key: leading[key] for key in ("stream", "entity", "detector", "service", "kind", "score")},
+            "severity": SEVERITIES[max(member.rank for member in paging)],
             "muted": lead.muted,
             "catch_up": all(member.document["tierwatch"]["catch_up"] for member in paging),
             "open_until": to_iso(group.open_until),
@@ -76,7 +78,8 @@ def _telling(member: Member) -> tuple[object, ...]:
     """A symptom seen directly says more than the relations it breaks, and silence says most."""
     fields = member.document["tierwatch"]
     direct = fields["detector"] != "invariants"
-    return member.rank, direct, member.silences_stream, member.kind == "silence", fields["score"]
+    strength = fields["score"] if direct else fields["invariants"]["strain"]
+    return direct, member.rank, member.silences_stream, member.kind == "silence", strength
 
 
 def _others(lead: Member, entities: list[str]) -> str:

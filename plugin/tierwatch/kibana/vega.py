@@ -10,6 +10,7 @@ SEVERITY_COLOURS = {"low": "#d9b300", "medium": "#e8710a", "high": "#c5221f"}
 SEVERITY_SCALE = {"name": "severity", "type": "ordinal", "domain": [*SEVERITY_COLOURS], "range": [*SEVERITY_COLOURS.values()]}
 NOTHING = "Nothing in this period"
 _ROW = 18
+_TICKS = {"minutes": "%H:%M", "hours": "%H:%M", "date": "%a %d %b", "week": "%a %d %b", "month": "%b %Y"}
 
 
 def search(name: str, index: str, where: Mapping[str, Any], body: Spec, pick: str, steps: Sequence[Spec], timed: bool = True) -> Spec:
@@ -86,7 +87,7 @@ def time_scale(*fields: str, data: str = "rows") -> Spec:
     return {"name": "x", "type": "time", "range": "width", "domain": {"data": data, "fields": list(fields)}}
 
 
-TIME_AXIS = {"scale": "x", "orient": "bottom", "tickCount": 9, "labelOverlap": True, "labelFlush": True}
+TIME_AXIS = {"scale": "x", "orient": "bottom", "tickCount": 9, "labelOverlap": True, "labelFlush": True, "format": _TICKS}
 
 
 def lanes(data: list[Spec], heights: Sequence[str], marks: list[Spec], number: str = "~s", **parts: Any) -> Spec:

@@ -56,7 +56,7 @@ class Site:
     start: int
     end: int
     faults: tuple[Fault, ...]
-    requests: float = 8.0
+    requests: float = 12.0
     """A minute, on average."""
     jobs: float = 3.0
 

@@ -44,6 +44,10 @@ def make_requests(site: Site) -> Requests:
         extra = np.tile([[0.0], [FRONTENDS.index(fault.place)], [LS], [1]], int(2.5 * site.requests * (fault.end - fault.start) / MINUTE))
         extra[0] = random.uniform(fault.start, fault.end - 1, extra.shape[1]).round(3)
         columns = np.hstack([columns, extra])
+    for fault in site.planted("failures"):
+        # Clients try a refused upload twice more.
+        refused = columns[:, fault.during(columns[0] + 20) & fault.during(columns[0]) & (columns[2] == PUT)]
+        columns = np.hstack([columns, *(refused + [[pause], [0], [0], [0]] for pause in (5, 20))])
     for fault in site.planted("outage"):
         columns = columns[:, ~(fault.during(columns[0]) & (columns[1] == FRONTENDS.index(fault.place)))]
     columns = columns[:, np.argsort(columns[0], kind="stable")]

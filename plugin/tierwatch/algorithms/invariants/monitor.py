@@ -76,6 +76,23 @@ def check(values: np.ndarray, packed: Packed, peaks: np.ndarray, shadows: np.nda
     return expected, strain
 
 
+def attribution(relations: Sequence[Relation], strain: np.ndarray, values: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """How much of the broken relations' residuals each metric's own move accounts for.
+
+    The members of one relation share its Jaccard score. The one at fault is the one that left the common load.
+    """
+    with np.errstate(all="ignore"):
+        ratios = (values / means)[np.unique([relation.response for relation in relations])]
+    moved = np.nan_to_num(values - means * (np.median(ratios[np.isfinite(ratios)]) if np.isfinite(ratios).any() else 1))
+    blame = np.zeros(len(values))
+    for i in np.flatnonzero(np.abs(strain) > 1):
+        relation = relations[i]
+        members = np.append(relation.response, relation.metrics)
+        pushes = np.maximum(0, np.sign(strain[i]) * np.append(1, -relation.coefficients) * moved[members])
+        np.add.at(blame, members, min(abs(strain[i]), _CLIP) * pushes / max(pushes.sum(), 1e-300))
+    return blame
+
+
 @kernel
 def remove_drift(series: np.ndarray, drift: np.ndarray, spread: np.ndarray, memory: float) -> np.ndarray:
     """Subtract a slow mean, which a fault can move only a little at a time."""

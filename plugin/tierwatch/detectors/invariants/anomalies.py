@@ -33,12 +33,12 @@ def broken_anomaly(window: Window, model: InvariantModel, checked: Checked, row:
         metric = model.names.index(name)
         own = model.relations_of[metric]
         if hit := sum(strain[own] > 1):
-            text = f"{name} is {figure(checked.values[row, metric])}, and in {hit} broken relation(s) of its {len(own)}"
+            text = f"{name} is {figure(checked.values[row, metric])}, and {hit} of its {len(own)} relations broke"
             metrics.append(Explanation("metric", name, text, 0.85 - 0.15 * position))
     message = f"{counts['broken']} of {counts['total']} invariants broke; suspects: {listed(suspects[:3])}. {relations[0].text}."
     anomaly = Anomaly(window.period, window.entity, window.severity, window.score, dict(window.details), "broken_invariants", message)
     anomaly.explanations, anomaly.linger = metrics + relations, _LINGER
-    anomaly.places = [places[suspects[0]]] if places.get(suspects[0]) else []
+    anomaly.places = sorted({places.get(item.value, "") for item in metrics} - {""})
     anomaly.signature = [f"metric:{name}" for name in suspects[:3]]
     anomaly.signature += ["relation:" + "~".join(sorted(model.names[m] for m in model.involved[i])) for i in broken[:_RELATIONS]]
     anomaly.pattern = [counts["share_broken"], min(1.0, math.log10(strain.max()) / 4)]

@@ -3,6 +3,7 @@ from typing import Literal
 
 import numpy as np
 
+from tierwatch.algorithms.invariants.monitor import attribution
 from tierwatch.algorithms.invariants.relation import LAGS, jaccard_scores
 from tierwatch.algorithms.invariants.training import FEWEST_ROWS, Criteria
 from tierwatch.detectors.contract import Context, Detector, Findings, Model, Severity, Window, rank
@@ -135,7 +136,10 @@ class InvariantsDetector(Detector):
             score, ranking = share, blame
         else:
             severity = self._severity(model, strain, share) or severity
-            score, ranking = float(checked.scores[row]), checked.standing[row] * (1 + 4 * blame)
+            score, ranking = float(checked.scores[row]), checked.standing[row]
+            if broken.any():
+                moves = attribution(model.relations, checked.strain[row], checked.values[row], model.ranges[1])
+                ranking = (ranking + moves) * (1 + 4 * blame)
         order = np.argsort(-ranking, kind="stable")[:5]
         details: State = {
             "suspects": [model.names[metric] for metric in order if ranking[metric] > 0],
@@ -143,15 +147,16 @@ class InvariantsDetector(Detector):
         }
         if broken.any():
             worst = np.argsort(-blame, kind="stable")[:5]
-            details["invariants"] |= {"jaccard": [{"metric": model.names[m], "score": round(blame[m], 3)} for m in worst if blame[m]]}
+            details["invariants"]["jaccard"] = [{"metric": model.names[m], "score": round(blame[m], 3)} for m in worst if blame[m]]
+            details["invariants"]["strain"] = round(min(1e9, float(strain[broken].max())), 2)
         return Window(period, ALL, severity, round(score, 4), details)
 
     def _severity(self, model: InvariantModel, strain: np.ndarray, share: float) -> Severity | None:
-        """A fault breaks most of some metric's relations, badly, and either grossly or for more than a moment."""
+        """A fault breaks a good part of some metric's relations, badly, and either grossly or for more than a moment."""
         worst = 0.0
         for metric in {member for i in np.flatnonzero(strain > _BADLY) for member in model.involved[i]}:
             own = strain[model.relations_of[metric]]
-            worst = max(worst, float(np.median(own[~np.isnan(own)])))
+            worst = max(worst, float(np.quantile(own[~np.isnan(own)], 0.75)))
         self._streak = self._streak + 1 if worst > _BADLY else 0
         lasting = self._streak * self._window >= _SUSTAINED
         if not lasting or (worst < _GROSSLY and self._streak < 2):

@@ -17,7 +17,7 @@ from tierwatch.features.blocks import JobBlock, State
 from tierwatch.source import ALL
 from tierwatch.times import HOUR, Period, spoken_duration
 
-_LINGER = 3 * HOUR
+_LINGER = 6 * HOUR  # the jobs that a fault held up keep ending long after it
 _EXAMPLES = 5
 
 
@@ -77,9 +77,9 @@ def flow_anomaly(entity: str, ces: Sequence[str], period: Period, actual: float,
     usual, stopped = judged[chart.EXPECTED] * 60, judged[chart.VERDICT] == chart.SILENCE
     where = "" if entity == ALL else f" on {entity}"
     if stopped:
-        message = f"No job has ended{where} for {spoken_duration(judged[chart.LASTED] + period.end - period.start)}"
+        message = f"No job has run to its end{where} for {spoken_duration(judged[chart.LASTED] + period.end - period.start)}"
     else:
-        message = f"Only {figure(actual * 60)} jobs an hour end{where}"
+        message = f"Only {figure(actual * 60)} jobs an hour run to their end{where}"
     message += f"; usually {figure(usual)} an hour" * bool(usual >= 0.5)
     message += "." if entity == ALL else ". Its queue may have stalled."
     kind = "flow_stop" if entity == ALL else "stalled_queue"

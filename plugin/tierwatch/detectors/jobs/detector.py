@@ -4,7 +4,7 @@ from typing import Literal
 import numpy as np
 
 from tierwatch.algorithms import chart
-from tierwatch.algorithms.strap import Restart, StrAP
+from tierwatch.algorithms.strap import PAPER, Restart, StrAP
 from tierwatch.config.jobs import CANCELLED, FAILED, UNKNOWN
 from tierwatch.detectors.charts import Charts, Roll
 from tierwatch.detectors.contract import Anomaly, Context, Detector, Findings, Window, rank
@@ -15,14 +15,12 @@ from tierwatch.detectors.jobs.symptoms import DIED, DIED_AT_ONCE, SYMPTOMS, Symp
 from tierwatch.features.blocks import JobBlock, State
 from tierwatch.features.job_vectors import JobVectors
 from tierwatch.source import ALL, MISSING
-from tierwatch.times import DAY, HOUR, MINUTE, Grid, Period, Seconds
+from tierwatch.times import DAY, HOUR, MINUTE, Grid, Period
 
 _LEARNING_PERIOD = 6 * HOUR
-_WIDESPREAD = 3
+_WIDESPREAD = 2
 _COLLAPSE = 0.25
 _PARTS = ("picture", "roll", "watch", "flows")
-# Jobs come in bursts, so their longest lull is long already.
-_FLOW_TUNING = chart.Tuning(quiet_factor=2.0)
 
 
 @dataclass(frozen=True)
@@ -30,21 +28,22 @@ class JobsSettings:
     vector: Literal["log", "paper"] = "log"
     restart: Restart = "mean"
     factor: float = 30.0
-    reservoir: int = 300
+    reservoir: int = 100
     forget_after: int = 10_000
-    fit: float = 3.5
-    detail: float = 2.0
-    adaptive: bool = True
-    accept_after: Seconds = 2 * DAY
+    radius: float = 1.3
+    """Of a cluster, in decades. With the paper's vector, the first jobs set the scale instead."""
+    penalty: float = 30.0
 
     def __post_init__(self) -> None:
         if self.reservoir > 3000:
             raise ValueError("reservoir must be at most 3,000, since clustering it takes the square of that")
+        if min(self.radius, self.penalty) <= 0:
+            raise ValueError("radius and penalty must be above 0")
         self.model()
 
     def model(self) -> StrAP:
-        keys = ("restart", "factor", "reservoir", "fit", "detail", "adaptive")
-        return StrAP(window=self.forget_after, **{key: getattr(self, key) for key in keys})
+        own = {"restart": self.restart, "factor": self.factor, "reservoir": self.reservoir, "window": self.forget_after}
+        return StrAP(**{**(PAPER if self.vector == "paper" else {"scale": (self.radius, self.penalty)}), **own})
 
 
 class JobsDetector(Detector):
@@ -54,8 +53,8 @@ class JobsDetector(Detector):
         super().__init__(settings, context)
         self._picture = ClusterPicture(settings.model(), JobVectors(settings.vector))
         self._roll = Roll(context.stream.max_entities)
-        self._watch = SymptomWatch(context.stream.window, settings.accept_after)
-        self._flows = Charts(context, _FLOW_TUNING, counts=True)
+        self._watch = SymptomWatch(context.stream.window)
+        self._flows = Charts(context, chart.Tuning(), counts=True)
         self._counts = {"jobs": 0, "with_wait": 0, "with_outcome": 0}
 
     def process(self, block: JobBlock) -> Findings:
@@ -93,12 +92,12 @@ class JobsDetector(Detector):
 
     def _process_run(self, block: JobBlock, run: Grid, findings: Findings) -> None:
         edges = np.searchsorted(block.ended, np.arange(run.start, run.end + 1, run.step))
-        rows, rates = self._count(block, run, edges)
+        died = np.isin(block.status[edges[0] : edges[-1]], (FAILED, CANCELLED))
+        rows, rates = self._count(block, run, edges, died)
         names = [ALL, *self._roll.names]
         self._watch.resize(len(names))
         muted = self.context.mutes.mask(names, run)
         flows = self._flows.judge(run, rates, np.full(rates.shape, max(1, run.step // MINUTE)), muted)
-        died = (block.status[edges[0] : edges[-1]] == FAILED) | (block.status[edges[0] : edges[-1]] == CANCELLED)
         for column in range(len(run)):
             period, jobs = run.bucket(column), slice(edges[column], edges[column + 1])
             own = slice(jobs.start - edges[0], jobs.stop - edges[0])
@@ -116,18 +115,19 @@ class JobsDetector(Detector):
             findings.windows.append(Window(period, ALL, severity, score, fields))
             findings.anomalies += anomalies
 
-    def _count(self, block: JobBlock, run: Grid, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each job's row, and the jobs a minute in each row and window."""
+    def _count(self, block: JobBlock, run: Grid, edges: np.ndarray, died: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each job's row, and the flow a minute in each row and window. Jobs given up in a queue are no flow."""
+        flows = ~(died & np.isnan(block.durations[edges[0] : edges[-1], -1]))
         ces = block.ces[edges[0] : edges[-1]].tolist()
         codes = {ce: code for code, ce in enumerate(dict.fromkeys(ces))}
         of_job = np.fromiter(map(codes.__getitem__, ces), np.intp, len(ces))
         counts = np.zeros((len(codes) + 1, len(run)))
-        np.add.at(counts, (of_job, np.repeat(np.arange(len(run)), np.diff(edges))), 1)
+        np.add.at(counts, (of_job, np.repeat(np.arange(len(run)), np.diff(edges))), flows)
         named = np.array([ce != MISSING for ce in codes], bool)[:, None]
         where, joined = self._roll.follow(list(codes), (counts[:-1] > 0) & named, run)
         row_of = np.zeros(len(counts), np.intp)
         row_of[where] = np.arange(1, len(where) + 1)
-        rates = np.vstack([np.diff(edges), np.where(np.arange(len(run)) < joined[:, None], np.nan, counts[where])])
+        rates = np.vstack([counts.sum(axis=0), np.where(np.arange(len(run)) < joined[:, None], np.nan, counts[where])])
         starts = np.arange(run.start, run.end, run.step)
         rates[:, (starts < block.covered.start) | (starts + run.step > block.covered.end)] = np.nan
         return row_of[of_job], rates * MINUTE / run.step
@@ -140,9 +140,9 @@ class JobsDetector(Detector):
         for symptom in range(SYMPTOMS):
             alarmed = np.flatnonzero(verdicts.score[:, symptom] >= 1).tolist()
             ces = [row for row in alarmed if row]
-            for row in ces if 0 < len(ces) < _WIDESPREAD or 0 not in alarmed else [0]:
+            for row in [0] if len(ces) >= _WIDESPREAD or alarmed == [0] else ces:
                 jobs = np.flatnonzero(unwell[:, symptom] & ((rows == row) | (row == 0)))
-                figures = (float(table[row, symptom]) for table in (verdicts.score, verdicts.share, verdicts.usual))
+                figures = (float(value) for value in (verdicts.score[alarmed, symptom].max(), verdicts.share[row, symptom], verdicts.usual[row, symptom]))
                 usual = self._watch.usual_seconds(row, symptom) if symptom < DIED else 0.0
                 new, old = Unwell(names[row], symptom, first + jobs, clusters[jobs], *figures, usual), found.get((row, symptom < DIED))
                 if not old or len(jobs) > len(old.jobs) * (0.6 if symptom == DIED_AT_ONCE else 1):

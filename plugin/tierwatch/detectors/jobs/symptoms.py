@@ -20,11 +20,12 @@ _SLOW_TIMES_MEDIAN, _SLOW_TIMES_NINTH_DECILE, _NEVER_SLOW = 10, 3, 10 * MINUTE
 _AT_ONCE = MINUTE
 _TOLERATED_SHARE = 0.2
 _FEWEST = 12.0
-_MARGIN, _STRETCH = 1.5, 1.15
+_MARGIN, _STRETCH = 1.5, 2.0
+_WEIGHT_IN_FAULT = 0.25  # enough that a lasting change is accepted in the end
 _ENOUGH_JOBS = 200
 _OWN_JOBS = 50
-_MEMORY, _REACH_MEMORY, _EVIDENCE_MEMORY = WEEK, 30 * DAY, 6 * HOUR
-_TABLES = ("learned", "pending", "evidence", "reach", "run", "lasted")
+_MEMORY, _REACH_MEMORY, _EVIDENCE_MEMORY = 2 * WEEK, 60 * DAY, 6 * HOUR
+_TABLES = ("learned", "pending", "evidence", "reach", "run", "mass", "peak", "paged")
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,11 @@ class Verdicts:
 class SymptomWatch:
     """A CUSUM of the unwell jobs beyond the usual share, against the most that normal times have gathered."""
 
-    def __init__(self, window: int, accept_after: int) -> None:
+    def __init__(self, window: int) -> None:
         self._window = window
-        self._accept_after = accept_after
         # For each symptom a histogram: of the stage's durations, or of no and yes.
         self._learned, self._pending = np.zeros((2, 1, SYMPTOMS, _BINS))
-        self._evidence, self._reach, self._lasted = np.zeros((3, 1, SYMPTOMS))
+        self._evidence, self._reach, self._mass, self._peak, self._paged = np.zeros((5, 1, SYMPTOMS))
         self._run = np.zeros((1, SYMPTOMS, 2))
         self._settle()
 
@@ -76,30 +76,32 @@ class SymptomWatch:
         return bins >= self._first_bad
 
     def judge(self, bins: np.ndarray, rows: np.ndarray, muted: np.ndarray, training: bool) -> Verdicts:
-        """Judge one window's jobs, and learn from those that show nothing wrong. `rows` are their CEs', or 0."""
+        """Judge one window's jobs, and then learn from them. `rows` are their CEs', or 0."""
         counted = ~muted[rows] | muted[0]
         jobs, unwell = (self._totals(flags, rows, counted) for flags in (bins >= 0, self.unwell(bins)))
         excess = unwell - jobs * np.minimum(self._usual + _TOLERATED_SHARE, (1 + self._usual) / 2)
-        limit = np.maximum(_FEWEST, _MARGIN * self._reach)
-        before = self._evidence
-        self._evidence = np.clip(before * 0.5 ** (self._window / _EVIDENCE_MEMORY) + excess, 0, None)
+        # Bursts are the users' doing, so what is normal on one CE is half expected on the others.
+        limit = np.maximum(_FEWEST, _MARGIN * np.maximum(self._reach, self._reach.max(axis=0) / 2))
+        fading = 0.5 ** (self._window / _EVIDENCE_MEMORY)
+        self._evidence = np.maximum(self._evidence * fading + excess, 0) * self.is_ready
+        self._mass = np.maximum(self._mass * fading + excess, 0) * (self._evidence > 0)
+        self._peak = np.maximum(self._peak, self._mass)
         self._run = (self._run / 2 + np.stack([unwell, jobs], axis=-1)) * (self._evidence > 0)[..., None]
-        score = np.where(excess > 0, self._evidence / limit, 0) * (self.is_ready and not training)
-        self._evidence = np.minimum(self._evidence, 2.5 * limit) * self.is_ready
-        ongoing = (score >= 1) | ((self._lasted > 0) & (self._evidence >= limit / 4))
-        learns = ~muted[:, None]
-        self._reach *= 0.5 ** (self._window / _REACH_MEMORY)
-        self._reach = np.where(learns & (self._lasted > 0) & ~ongoing, np.maximum(self._reach, _FEWEST / 2) * _STRETCH, self._reach)
-        # A peak counts as normal only once it has passed, or a fault would raise its own limit.
-        self._reach = np.where(learns & ~ongoing & (self._lasted == 0) & (excess < 0), np.maximum(self._reach, np.minimum(before, limit) / 1.25), self._reach)
-        self._lasted = np.where(ongoing, self._lasted + self._window, 0)
-        self._learn(bins, rows, learns & (~ongoing | (self._lasted > self._accept_after)))
+        score = np.where(excess > 0, self._evidence / limit, 0) * (not training)
+        # The cap lets the evidence fall away soon after a long fault.
+        self._evidence = np.minimum(self._evidence, 2.5 * limit)
+        over = self._evidence < limit / 4
+        self._paged = np.maximum(self._paged, score >= 1)
+        # A burst that paged is learned only so far that its like would page again.
+        learned = np.where(self._paged > 0, np.minimum(self._peak / (2 * _MARGIN), _STRETCH * limit), self._peak / 1.25)
+        self._reach = np.maximum(self._reach * 0.5 ** (self._window / _REACH_MEMORY), learned * (over & ~muted[:, None]))
+        self._peak, self._paged = self._peak * ~over, self._paged * ~over
+        self._learn(bins, rows, np.where(self._paged > 0, _WEIGHT_IN_FAULT, 1.0) * ~muted[:, None])
         return Verdicts(score, self._run[..., 0] / np.maximum(self._run[..., 1], 1e-9), self._usual)
 
     def end_period(self, length: int) -> None:
         """What was learned takes effect now."""
-        accepted = (self._lasted > self._accept_after) & (self._pending.sum(axis=2) >= _OWN_JOBS)
-        self._learned = self._learned * 0.5 ** (length / _MEMORY) * ~accepted[..., None] + self._pending
+        self._learned = self._learned * 0.5 ** (length / _MEMORY) + self._pending
         self._pending = np.zeros_like(self._pending)
         self._settle()
 
@@ -117,10 +119,11 @@ class SymptomWatch:
         totals[0] = flags[counted].sum(axis=0)
         return totals
 
-    def _learn(self, bins: np.ndarray, rows: np.ndarray, learns: np.ndarray) -> None:
-        job, symptom = np.nonzero((bins >= 0) & learns[rows])
-        for own, chosen in ((rows[job], rows[job] > 0), (0 * job, learns[0, symptom])):
-            np.add.at(self._pending.reshape(-1), ((own * SYMPTOMS + symptom) * _BINS + bins[job, symptom])[chosen], 1.0)
+    def _learn(self, bins: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> None:
+        job, symptom = np.nonzero(bins >= 0)
+        cells, own = symptom * _BINS + bins[job, symptom], weights[rows[job], symptom]
+        np.add.at(self._pending.reshape(-1), rows[job] * SYMPTOMS * _BINS + cells, own * (rows[job] > 0))
+        np.add.at(self._pending.reshape(-1), cells, np.minimum(own, weights[0, symptom]))
 
     def _settle(self) -> None:
         site = self._learned[0]

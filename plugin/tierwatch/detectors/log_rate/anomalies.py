@@ -37,6 +37,9 @@ def rate_anomaly(
     anomaly.signature, anomaly.pattern, anomaly.linger = [f"kind:{kind}"], pattern, linger
     if kind == "silence" and window.entity != ALL:
         anomaly.explanations.append(Explanation("host", window.entity, f"{window.entity} sent nothing", 1.0))
+    elif kind == "drop" and window.entity != ALL and facts["expected"] > 0:
+        text = f"{window.entity} is at {percent(max(0, facts['actual'] / facts['expected']))} of its usual rate"
+        anomaly.explanations.append(Explanation("host", window.entity, text, 0.8))
     return anomaly
 
 
@@ -48,6 +51,6 @@ def stream_silence(stream: Stream, silences: Sequence[Anomaly], lasted: float) -
         f"{stream.name} has had no lines from any of its {len(names):,} hosts for {spoken_duration(lasted + stream.window)}; "
         f"expected {figure(facts['expected'])} a minute. Check the log shipper."
     )
-    cause = Explanation("shipper", stream.name, f"{listed(names)} went quiet together, as when a log shipper stalls", 1.0)
+    cause = Explanation("shipper", "log shipper", f"{listed(names)} went quiet together, as when a log shipper stalls", 1.0)
     worst = max(silences, key=lambda anomaly: anomaly.score)
     return replace(worst, entity=ALL, details=facts, message=message, places=names[:_MOST_PLACES], explanations=[cause])

@@ -17,7 +17,8 @@ from tierwatch.features.blocks import RateBlock, State
 from tierwatch.source import ALL
 from tierwatch.times import DAY, HOUR, Grid, Period, Seconds, spoken_duration
 
-_LOW, _HIGH = 0.5, 2.0
+_LOW, _HIGH = 0.8, 2.0
+_LOW_AFTER_ANOMALY = 0.5
 _LINGER = 2 * HOUR
 _FAILURE_SHARE_RISE = 1.5
 _PARTS = ("roll", "lines", "failures", "classifier")
@@ -122,7 +123,8 @@ class LogRateDetector(Detector):
     def _ranks(self, judged: np.ndarray) -> np.ndarray:
         """The chart's classes, 1 to 4; 0 while learning, and -1 where nothing is known."""
         score, verdict = np.nan_to_num(judged[..., SCORE]), judged[..., VERDICT]
-        classes = flat_classes(2 * score) if self._is_paper else 1 + np.digitize(score, (_LOW, 1.0, _HIGH))
+        low = np.where(judged[..., LASTED] > 0, _LOW_AFTER_ANOMALY, _LOW)
+        classes = flat_classes(2 * score) if self._is_paper else 1 + (score >= low) + np.digitize(score, (1.0, _HIGH))
         return np.select([verdict == UNKNOWN, verdict == LEARNING], [-1, 0], classes)
 
     def _report(self, period: Period, column: int, judged: list["_Judged"], findings: Findings) -> None:

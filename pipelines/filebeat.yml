@@ -1,0 +1,48 @@
+# Ships StoRM's logs and gLite's L&B events to the pipelines that `tierwatch setup` installs.
+# This file has not been run: the pipelines are tested with the fields that it sends.
+filebeat.inputs:
+  - type: filestream
+    id: storm-with-traces
+    paths:
+      - /var/log/storm/storm-backend.log
+      - /var/log/storm/storm-gridftp-session.log
+      - /var/log/storm/webdav/storm-webdav-server.log
+    parsers:
+      # A stack trace belongs to the line before it, or a fault would look like a surge.
+      - multiline:
+          type: pattern
+          pattern: '^(\d\d:\d\d:|\d{4}-\d\d-|\[\d+\] )'
+          negate: true
+          match: after
+    pipeline: tierwatch-storm
+    index: storm-%{+yyyy.MM.dd}
+
+  - type: filestream
+    id: storm
+    paths:
+      - /var/log/storm/storm-frontend-server.log
+      - /var/log/storm/monitoring.log
+      - /var/log/storm/heartbeat.log
+      - /var/log/storm/storm-backend-metrics.log
+      - /var/log/storm/storm-globus-gridftp.log
+      - /var/log/storm/webdav/storm-webdav-server-access.log
+    pipeline: tierwatch-storm
+    index: storm-%{+yyyy.MM.dd}
+
+  - type: filestream
+    id: glite-lb
+    paths:
+      - /var/log/glite/lb-events.log
+    pipeline: tierwatch-glite-lb
+    index: jobs-lb-%{+yyyy.MM.dd}
+
+processors:
+  # Sets event.timezone, which most of StoRM's stamps lack.
+  - add_locale: ~
+
+setup.template.enabled: false
+setup.ilm.enabled: false
+
+output.elasticsearch:
+  hosts: ["https://search.example.org:9200"]
+  api_key: ${FILEBEAT_API_KEY}
