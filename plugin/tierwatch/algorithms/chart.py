@@ -22,8 +22,8 @@ NORMAL, STRETCHED, PEAK = range(3)
 
 # A series' scalars.
 (SEEN, AGE, CENTRE, NOISE, NOISE_SEEN, DAY_NOW, SLOT_NOW, SLOT_SEEN, NIGHTS, EPISODE, CALM, SIDE, RATIO, RATIO_SEEN) = range(14)
-QUIET, MISSED, LONGEST_QUIET, MOST_MISSED, SILENT, RECENT_COUNT, JITTER, PREVIOUS = range(14, 22)
-SCALARS = 22
+QUIET, MISSED, LONGEST_QUIET, MOST_MISSED, SILENT, RECENT_COUNT, JITTER, PREVIOUS, SIGNED = range(14, 23)
+SCALARS = 23
 RECENT = 32
 
 # The columns of a judgement.
@@ -126,7 +126,7 @@ def judge(
             if learning:
                 found[VERDICT], found[SCORE] = LEARNING, 0.0
             if not series.upward_only:
-                floor = low if like_days or value != 0 else _floor_at_any_hour(own, reach[row], past, day, scratch)
+                floor = low if like_days or value != 0 else _floor_at_any_hour(own, past, day, scratch)
                 _judge_silence(own, value, floor, windows.training[row, column], series, tuning, found)
             if windows.muted[row, column]:
                 own[QUIET] = own[MISSED] = own[RECENT_COUNT] = 0
@@ -183,12 +183,12 @@ def _usual_now(
 
 
 @kernel
-def _floor_at_any_hour(own: np.ndarray, reach: np.ndarray, past: np.ndarray, day: int, scratch: np.ndarray) -> float:
+def _floor_at_any_hour(own: np.ndarray, past: np.ndarray, day: int, scratch: np.ndarray) -> float:
     """For a kind of day that is not known yet, such as the first Saturday."""
-    floor = math.inf
+    floor, unseen = math.inf, 0.0 if own[LONGEST_QUIET] else own[CENTRE] / 3
     for slot in range(past.shape[1]):
         low = seasonal.usual(past, day, slot, scratch)[0]
-        floor = min(floor, square(root(own[CENTRE]) - reach[SUSTAINED, DOWN, NORMAL]) if math.isnan(low) else low)
+        floor = min(floor, unseen if math.isnan(low) else low)
     return floor
 
 
@@ -247,9 +247,15 @@ def _judge_level(
     lower = centre - min(allowed[BLIP, DOWN], allowed[SUSTAINED, DOWN])
     if like_days:
         upper, lower = min(upper, root(high) + allowed[SEASONAL, UP]), max(lower, root(low) - allowed[SEASONAL, DOWN])
-    found[LOWER], found[UPPER] = square(min(lower, upper)), square(upper)
+    found[LOWER], found[UPPER] = square(min(lower if own[SIGNED] else max(lower, 0.0), upper)), square(upper)
     found[EXPECTED] = min(max(expected, found[LOWER]), found[UPPER])
     found[SCORE], found[VERDICT], found[LASTED] = score, FINE if score < 1 else ABOVE + side, own[EPISODE]
+
+
+@kernel
+def _has_watched_a_night(own: np.ndarray) -> bool:
+    """Until then, a series may yet turn out to rest at night."""
+    return own[AGE] >= 12 * HOUR and own[NIGHTS] >= 4 * HOUR and own[SEEN] >= 24
 
 
 @kernel
@@ -279,8 +285,7 @@ def _judge_silence(
         # The squared distance to zero, in units of the usual step from one window to the next.
         chance = 0.4 / math.sqrt(series.window / MINUTE) if series.counts else 1e-9
         own[MISSED] += floor / max(own[JITTER], chance) ** 2
-    # Before its first day is over, a series may yet turn out to rest at night.
-    watched = found[VERDICT] != LEARNING or (own[AGE] >= 12 * HOUR and own[NIGHTS] >= 4 * HOUR and own[SEEN] >= 24)
+    watched = found[VERDICT] != LEARNING or _has_watched_a_night(own)
     overdue = own[QUIET] > tuning.quiet_factor * max(own[LONGEST_QUIET], series.window, HOUR) and own[AGE] > WEEK
     lacking = own[CENTRE] > 0 and (not series.counts or own[CENTRE] * own[QUIET] / MINUTE >= 30)
     unlikely = own[MISSED] >= tuning.evidence + 2 * own[MOST_MISSED] and (series.counts or own[QUIET] > MINUTE)
@@ -307,6 +312,7 @@ def _learn(
     found: np.ndarray,
 ) -> None:
     own[SEEN] += 1
+    own[SIGNED] = max(own[SIGNED], value < 0)
     own[AGE] += series.window
     if found[VERDICT] >= ABOVE:
         if own[SIDE] != found[VERDICT]:
@@ -324,6 +330,8 @@ def _learn(
             _stretch(reach, allowed, tuning)
             own[SIDE] = own[EPISODE] = 0
         return
+    if found[VERDICT] == LEARNING and own[MISSED] and _has_watched_a_night(own):
+        return  # this quiet may yet turn out to be a silence
     for test in range(3):
         fading = 0.5 ** (series.window / (tuning.seasonal_half_life if test == SEASONAL else tuning.half_life))
         for side in (UP, DOWN):

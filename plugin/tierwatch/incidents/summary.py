@@ -79,7 +79,8 @@ def _telling(member: Member) -> tuple[object, ...]:
     fields = member.document["tierwatch"]
     direct = fields["detector"] != "invariants"
     strength = fields["score"] if direct else fields["invariants"]["strain"]
-    return direct, member.rank, member.silences_stream, member.kind == "silence", strength
+    silent_until = member.end if member.kind == "silence" else 0
+    return direct, member.rank, member.silences_stream, silent_until, strength
 
 
 def _others(lead: Member, entities: list[str]) -> str:

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from tierwatch.algorithms import chart
-from tierwatch.algorithms.chart import ABOVE, EXPECTED, LASTED, LEARNING, LOWER, SCORE, SILENCE, UNKNOWN, VERDICT
+from tierwatch.algorithms.chart import ABOVE, EXPECTED, LASTED, LEARNING, SCORE, SILENCE, UNKNOWN, VERDICT
 from tierwatch.algorithms.window_attributes import attributes, flat_classes
 from tierwatch.detectors.charts import Charts, Roll
 from tierwatch.detectors.contract import SEVERITIES, Anomaly, Context, Detector, Findings, Model, Window
@@ -101,8 +101,6 @@ class LogRateDetector(Detector):
         own, samples = attributes(buckets), (~np.isnan(buckets)).sum(axis=2)
         muted = self.context.mutes.mask(self._roll.names, run)
         lines = self._lines.judge(run, own[..., 0], samples, muted)
-        if block.failures is not None:
-            lines[..., LOWER] = np.maximum(lines[..., LOWER], 0)
         patterns = unit_attributes(own, lines[..., EXPECTED])
         judged = [_Judged(own[..., 0], lines, self._ranks(lines), patterns)]
         if self._watches_failures and block.failures is not None:

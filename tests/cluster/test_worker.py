@@ -1,0 +1,196 @@
+import json
+import threading
+
+import pytest
+
+from tests.support.made import MONDAY, at, log_lines, run_documents
+from tests.support.rig import FakeClock, comparable
+from tierwatch.cli import main
+from tierwatch.cluster.client import Action
+from tierwatch.documents import KINDS, period_of
+from tierwatch.results.folder import FolderResults
+from tierwatch.times import HOUR, MINUTE, WEEK, from_iso, to_iso
+from tierwatch.worker.checkpoint import state_name
+from tierwatch.worker.lease import Holder, Lease, LeaseHeld
+
+OUTAGE = ("a", at(2, 6), at(2, 9))
+SOON = 3 * MINUTE
+
+
+def statuses(outcomes):
+    return [outcome.status for outcome in outcomes]
+
+
+def from_folder(folder):
+    return comparable((kind, found) for kind in KINDS for found in FolderResults(folder).read(kind))
+
+
+def test_the_apache_log_gives_the_same_from_a_file_a_server_and_ten_slices(rig, data_dir, capsys):
+    path, stream = str(data_dir / "loghub/Apache.log.gz"), {"name": "Apache", "entity": None}
+    assert main(["analyze", path, "--out", str(rig.folder)]) == 0
+    for _ in range(2):
+        assert main(["load", path, "--url", rig.url, "--index", rig.index]) == 0
+    assert "Read 52,004 records; 0 were new" in capsys.readouterr().out
+    expected = from_folder(rig.folder)
+    assert sum(kind == "incidents" for kind, _ in expected) > 0
+    assert main(["run", "--once", "--config", str(rig.config_path("whole", stream))]) == 0
+    assert rig.results(rig.config("whole", stream)) == expected
+    for tenth in range(1, 11):
+        until = to_iso(from_iso("2005-06-09") + tenth * 3.85 * WEEK)
+        assert main(["run", "--once", "--until", until, "--config", str(rig.config_path("sliced", stream))]) == 0
+    assert rig.results(rig.config("sliced", stream)) == expected
+
+
+def test_the_lpc_trace_from_a_file_and_through_the_server(rig, data_dir):
+    path = str(data_dir / "jobs/LPC-EGEE-2004-1.2-cln.swf.gz")
+    assert main(["analyze", path, "--out", str(rig.folder)]) == 0
+    assert main(["load", path, "--url", rig.url, "--index", rig.index]) == 0
+    jobs = {"name": "jobs", "index": rig.index, "kind": "jobs", "service": "jobs"}
+    config = rig.config(streams=[jobs, {**jobs, "name": "jobs-invariants", "kind": "metrics", "metrics": {"preset": "jobs"}}])
+    assert statuses(rig.run(config, at(0))) == ["dormant"] * 2
+    found, expected = (comparable(("incidents", item) for item in items) for items in (rig.read(config, "incidents"), FolderResults(rig.folder).read("incidents")))
+    assert found == expected
+    assert {"2004-10-21", "2004-11-25"} <= {item["@timestamp"][:10] for item in found.values() if "failures" in item["tierwatch"]["kinds"]}
+    stops = [period_of(item) for item in found.values() if item["tierwatch"]["kind"] == "flow_stop"]
+    assert all(any(start < from_iso(day) < end for start, end in stops) for day in ("2004-11-13", "2005-04-30"))
+    assert len(found) <= 2 * 34
+
+
+def test_an_incident_opens_escalates_and_closes_with_one_notification_each(rig):
+    slow = [line for n, line in enumerate(log_lines(at(2, 5), at(2, 6), "a", 5)) if n % 10 == 0]
+    rig.add([*log_lines(MONDAY, at(3), "a", 5, quiet=[("a", at(2, 5), at(2, 9))]), *slow, *log_lines(MONDAY, at(3), "b", 300)])
+    config, seen = rig.config(kibana={"url": "https://kibana.example.org"}), []
+    for hour in (5, 5.25, 5.25, 5.75, 7, 8, 14):
+        assert statuses(rig.run(config, at(2, hour) + SOON)) == ["ok"]
+        seen.append([(found["tierwatch"]["status"], found["tierwatch"]["severity"]) for found in rig.read(config, "incidents")])
+    assert seen == [[], *[[("open", "medium")]] * 3, *[[("open", "high")]] * 2, [("closed", "high")]]
+    told = rig.read(config, "notifications")
+    assert [found["event"]["action"] for found in told] == ["opened", "escalated"]
+    assert told[0]["event"]["url"].startswith("https://kibana.example.org/app/discover#/")
+
+
+@pytest.mark.parametrize("why", ["catch_up", "muted"])
+def test_history_and_maintenance_page_nobody(rig, why):
+    rig.add(log_lines(MONDAY, at(3), quiet=[OUTAGE]))
+    config = rig.config(mutes=[{"entity": "a*", "start": to_iso(OUTAGE[1]), "end": to_iso(OUTAGE[2])}] * (why == "muted"))
+    rig.run(config, at(3) if why == "catch_up" else at(2, 8))
+    (incident,) = rig.read(config, "incidents")
+    assert incident["tierwatch"][why] is True
+    assert rig.read(config, "notifications") == []
+
+
+def test_late_documents_correct_their_windows_and_retract_a_false_silence(rig):
+    everything = list(log_lines(MONDAY, at(2, 10)))
+    rig.add(log_lines(MONDAY, at(2, 10), quiet=[OUTAGE]))
+    config = rig.config()
+    for hour in (5, 7, 8):
+        rig.run(config, at(2, hour) + SOON)
+    assert [found["tierwatch"]["status"] for found in rig.read(config, "incidents")] == ["open"]
+    rig.add(everything)
+    rig.run(config, at(2, 10) + SOON)
+    assert [found["tierwatch"]["status"] for found in rig.read(config, "incidents")] == ["retracted"]
+    assert rig.read(config, "anomalies") == []
+    assert comparable(("windows", found) for found in rig.read(config, "windows")) == comparable(("windows", found) for found in run_documents(everything)["windows"])
+
+
+def test_documents_from_the_future_do_not_move_the_checkpoint(rig):
+    rig.add([*log_lines(MONDAY, at(1)), *log_lines(at(5), at(5, 1)), *log_lines(at(4000), at(4000, 1))])
+    (outcome,) = rig.run(rig.config(), at(1) + SOON)
+    assert outcome.progress.checkpoint.scored_until == at(1)
+
+
+def test_a_wrong_stream_neither_stops_the_others_nor_looks_like_silence(rig):
+    rig.add(log_lines(MONDAY, at(1)))
+    good = {"name": "good", "index": rig.index}
+    wrong = [{"name": "time", "fields": {"time": "timestmap"}}, {"name": "entity", "entity": "host.nam"}, {"name": "query", "filter": {"nope": {}}}]
+    config = rig.config(streams=[*({**good, **own} for own in wrong), {"name": "later", "index": f"{rig.name}-none-*"}, good])
+    outcomes = rig.run(config, at(1) + SOON)
+    assert statuses(outcomes) == ["failing"] * 3 + ["waiting", "ok"]
+    assert "did you mean @timestamp" in outcomes[0].message
+    assert "did you mean host.name" in outcomes[1].message
+    assert {found["tierwatch"]["stream"] for found in rig.read(config, "windows")} == {"good"}
+
+
+def test_an_index_that_is_closed_holds_the_checkpoint(rig):
+    rig.add(log_lines(MONDAY, at(2)), f"{rig.index}-1")
+    rig.add(log_lines(at(2), at(3)), f"{rig.index}-2")
+    config = rig.config(stream={"index": f"{rig.index}-*"})
+    rig.run(config, at(2, 6))
+    rig.cluster.request("POST", f"/{rig.index}-2/_close")
+    assert statuses(rig.run(config, at(2, 9))) == ["failing"]
+    rig.cluster.request("POST", f"/{rig.index}-2/_open")
+    assert statuses(rig.run(config, at(2, 9))) == ["ok"]
+    assert rig.read(config, "anomalies") == []
+
+
+@pytest.mark.parametrize(("change", "told"), [({"format": 99}, "newer release"), ({"checksum": "x"}, "damaged"), ({"data": "AAAA"}, "damaged")])
+def test_damaged_or_newer_state_is_refused_and_left_as_it_is(rig, change, told):
+    rig.add(log_lines(MONDAY, at(1)))
+    config = rig.config()
+    rig.run(config, at(0, 12))
+    rig.store(config).refresh("state")
+    hits = [hit for hit in rig.store(config).hits("state") if change.keys() <= hit["_source"].keys() and hit["_source"].get("name") != "incidents"]
+    rig.cluster.bulk([Action("index", hit["_index"], hit["_id"], {**hit["_source"], **change}) for hit in hits])
+    (outcome,) = rig.run(config, at(1))
+    assert (outcome.status, told in outcome.message) == ("failing", True)
+    assert all(rig.store(config).get("state", hit["_id"])["_source"] == {**hit["_source"], **change} for hit in hits)
+    assert statuses(rig.run(config, at(1), relearn=True)) == ["ok"]
+
+
+def test_a_changed_config_keeps_the_models_that_it_does_not_affect(rig):
+    rig.add(log_lines(MONDAY, at(2)))
+    streams = [{"name": name, "index": rig.index} for name in "xy"]
+    rig.run(rig.config(streams=streams), at(1) + SOON)
+    streams[0]["delay"], streams[1]["detectors"] = "1m", {"log_rate": {"sensitivity": 2}}
+    outcomes = rig.run(rig.config(streams=streams), at(1, 1) + SOON)
+    assert [outcome.progress.documents["windows"] for outcome in outcomes] == [4, 100]
+
+
+def test_a_worker_that_lost_its_lease_cannot_overwrite_newer_state(rig):
+    rig.add(log_lines(MONDAY, at(1)))
+    config, clock = rig.config(), FakeClock(at(1))
+    with Lease(rig.store(config), state_name("logs"), Holder(host="elsewhere"), 300, clock).held() as stale:
+        assert statuses(rig.run(config, at(1) + 299)) == ["elsewhere"]
+        assert statuses(rig.run(config, at(1) + 301)) == ["ok"]
+        with pytest.raises(LeaseHeld):
+            stale.commit({"old": True})
+    assert stale.peek()["scored_until"] == at(1)
+
+
+def test_workers_share_the_streams(rig):
+    rig.add(log_lines(MONDAY, at(3), quiet=[OUTAGE]))
+    streams = [{"name": name, "index": rig.index, "entity": "host.name"} for name in "wxyz"]
+    shared, alone, outcomes = rig.config("shared", streams=streams), rig.config("alone", streams=streams), []
+    threads = [threading.Thread(target=lambda: outcomes.extend(rig.run(shared, at(3)))) for _ in range(3)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert sum(outcome.progress.documents["windows"] for outcome in outcomes) == 4 * 2 * 287
+    for config in (shared, alone):
+        rig.run(config, at(3))
+    assert rig.results(shared) == rig.results(alone)
+
+
+def test_a_dry_run_prints_incidents_and_writes_nothing(rig, capsys):
+    rig.add(log_lines(MONDAY, at(3), quiet=[OUTAGE]))
+    assert main(["run", "--dry-run", "--config", str(rig.config_path())]) == 0
+    assert "logs on a has been silent for 3 h" in capsys.readouterr().out
+    assert rig.cluster.request("GET", f"/{rig.name}-tw*/_count")["_shards"]["total"] == 0
+
+
+def test_verdicts_from_the_command_line_and_from_dev_tools(rig, capsys):
+    bursts = [at(2, 1), at(3, 4), at(4, 2)]
+    rig.add([*log_lines(MONDAY, at(5)), *(line for start in bursts for line in log_lines(start, start + HOUR // 2, "a", 3, message="backup {n}"))])
+    config, options = rig.config(), ["--config", str(rig.config_path())]
+    rig.run(config, at(4))
+    first, second = (found["event"]["id"] for found in rig.read(config, "incidents"))
+    assert main(["label", first, "false", "--note", "the backup", *options]) == 0
+    for request in ({"incident_id": second, "verdict": False}, {"incident_id": "nosuch", "verdict": "real"}):
+        rig.cluster.request("POST", f"/{config.prefix}-verdicts/_doc", request)
+    rig.run(config, at(4, 3))
+    capsys.readouterr()
+    assert main(["incidents", "--json", *options]) == 0
+    assert [json.loads(line)["tierwatch"]["verdict"] for line in capsys.readouterr().out.splitlines()] == ["false", "false"]
+    assert rig.read(config, "notifications") == []
+    assert sum("error" in found["tierwatch"] for found in rig.store(config).verdicts()) == 1

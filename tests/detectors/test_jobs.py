@@ -1,0 +1,71 @@
+from functools import cache
+
+import pytest
+
+from tests.support.made import MONDAY, at, by_kind, run_documents
+from tierwatch.config.schema import Config
+from tierwatch.engine import analyze
+from tierwatch.files.options import ReadOptions
+from tierwatch.files.streams import open_streams
+from tierwatch.simulator import Fault, Site
+from tierwatch.simulator.jobs import make_jobs
+from tierwatch.times import HOUR
+
+
+@cache
+def site_with(kind, days=(3,), length=5, hours=4, vector="log"):
+    faults = tuple(Fault(kind, at(day, 8), at(day, 8) + hours * HOUR, "ce03", ()) for day in days)
+    config = Config(detectors={"jobs": {"vector": vector}})
+    return run_documents(make_jobs(Site(3, MONDAY, at(length), faults)), config, kind="jobs", entity=None)
+
+
+@pytest.mark.parametrize(
+    ("fault", "kinds", "words"),
+    [
+        ("clogged_logmonitor", {"slow_stage"}, "at CE accept, usually 27 s"),
+        ("black_hole", {"black_hole"}, "on ce03 die 8 s after they start"),
+        ("stalled_queue", {"stalled_queue", "slow_stage"}, "ce03"),
+        ("flow_stop", {"flow_stop"}, "No job has run to its end"),
+    ],
+)
+def test_each_fault_is_one_incident_in_an_operators_words(fault, kinds, words):
+    (incident,) = site_with(fault)["incidents"]
+    assert kinds <= set(incident["tierwatch"]["kinds"])
+    assert words in incident["message"]
+    assert fault == "flow_stop" or any(item.get("job_ids") for item in incident["tierwatch"]["explanations"])
+
+
+def test_a_repeated_black_hole_pages_each_time():
+    assert len(site_with("black_hole", days=(2, 3, 4, 5, 7), length=8)["incidents"]) == 5
+
+
+@pytest.mark.parametrize("vector", ["log", "paper"])
+def test_the_snapshot_and_the_super_exemplars(vector):
+    results = site_with("black_hole", vector=vector)
+    last = [found["tierwatch"] for found in results["windows"] if "jobs" in found["tierwatch"]][-1]
+    assert sum(cluster["count"] for cluster in last["clusters"]) <= last["jobs"]["count"]
+    assert 100 < last["clusters"][0]["exemplar"]["running"] < 5000
+    assert {found["tierwatch"]["model_type"] for found in results["models"]} == {"regimes", *(f"super_exemplars_{view}" for view in ("day", "week", "month"))}
+
+
+def test_a_black_hole_gets_a_cluster_of_its_own():
+    clusters = [cluster for found in site_with("black_hole")["windows"] for cluster in found["tierwatch"].get("clusters", [])]
+    assert any(c["ces"] == ["ce03"] and c["failure_share"] == 1 and c["exemplar"].get("running", 99) < 20 and c["share"] > 0.15 for c in clusters)
+
+
+def test_a_breakpoint_is_reported_once_as_context():
+    results = site_with("stalled_queue", length=9, hours=12)
+    notes = [found for found in results["anomalies"] if found["tierwatch"]["kind"] == "breakpoint" and found["tierwatch"]["entity"] == "ce03"]
+    onset = notes[0]["tierwatch"]["workload"]
+    assert 1 <= len(notes) <= 2
+    assert onset["after"]["mean_backlog"] > 5 * onset["before"]["mean_backlog"]
+    (incident,) = results["incidents"]
+    assert incident["tierwatch"]["context"][0]["message"] == notes[0]["message"]
+
+
+def test_lcg_gives_regimes_and_says_what_it_lacks(data_dir):
+    notes, config = [], Config()
+    results = by_kind(analyze(config, open_streams([data_dir / "jobs/LCG-2005.swf.gz"], ReadOptions(), config)[:1], on_note=notes.append))
+    regimes = {found["tierwatch"]["entity"]: found["tierwatch"]["model"] for found in results["models"] if found["tierwatch"]["model_type"] == "regimes"}
+    assert sum(len(model["segments"]) > 1 for model in regimes.values()) >= 20
+    assert all(any(lack in note for note in notes) for lack in ("no waits", "no outcomes", "running work only"))
