@@ -4,13 +4,14 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks.common import DATA
-from benchmarks.datasets import Labelled, cloud, nab, nasa_files
 from tierwatch.config.schema import Config
 from tierwatch.documents import period_of
 from tierwatch.engine import analyze
 from tierwatch.files.options import ReadOptions
 from tierwatch.files.streams import open_streams
+
+from benchmarks.common import DATA
+from benchmarks.datasets import Labelled, cloud, nab, nasa_files
 
 
 def incidents_of(paths: list[Path], config: Config) -> list[dict]:
@@ -36,7 +37,12 @@ def incident_f1(series: Iterable[Labelled], **settings) -> tuple[float, int, int
 if __name__ == "__main__":
     for name, series in (("NAB", nab), ("cloud", cloud)):
         for method in ("robust", "paper"):
-            print("{}, {}: F1 {:.3f} ({} caught, {} false, {} missed)".format(name, method, *incident_f1(series(DATA), method=method)), flush=True)
+            print(
+                "{}, {}: F1 {:.3f} ({} caught, {} false, {} missed)".format(
+                    name, method, *incident_f1(series(DATA), method=method)
+                ),
+                flush=True,
+            )
     nasa = incidents_of(nasa_files(DATA), Config(timezone="America/New_York"))
     print(f"NASA: {len(nasa)} incidents")
     for incident in nasa:

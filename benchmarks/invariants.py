@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 from sklearn.metrics import average_precision_score
-
-from benchmarks.common import DATA, timed
-from benchmarks.datasets import Machine, smd
 from tierwatch.algorithms.invariants.training import Criteria, train
 from tierwatch.config.schema import Config
 from tierwatch.engine import analyze
 from tierwatch.files.tables import Table, table_stream
+
+from benchmarks.common import DATA, timed
+from benchmarks.datasets import Machine, smd
 
 _START = 1_700_006_400
 Ranked = tuple[np.ndarray, list[list[int]]]
@@ -65,12 +65,20 @@ def training_speed() -> None:
 
     loop = timed(by_lstsq)[0] * 266_815 / 500
     print(f"731 x 480: {len(trained.invariants)} invariants in {seconds:.1f} s, {peak:.0f} MB")
-    print(f"lstsq over the same pairs, directions and orders (from 500 pairs): {loop:.0f} s, {loop / seconds:.0f} times as long")
+    print(
+        f"lstsq over the same pairs, directions and orders (from 500 pairs): {loop:.0f} s, {loop / seconds:.0f} times as long"
+    )
 
 
 if __name__ == "__main__":
     training_speed()
     machines = list(smd(DATA))
-    methods = {"default": by_tierwatch, "as published": lambda m: by_tierwatch(m, "paper"), "Mahalanobis, z-score": by_mahalanobis}
+    methods = {
+        "default": by_tierwatch,
+        "as published": lambda m: by_tierwatch(m, "paper"),
+        "Mahalanobis, z-score": by_mahalanobis,
+    }
     for name, method in methods.items():
-        print("{}: average precision {:.3f}, top-3 precision {:.3f}".format(name, *quality(machines, method)), flush=True)
+        print(
+            "{}: average precision {:.3f}, top-3 precision {:.3f}".format(name, *quality(machines, method)), flush=True
+        )

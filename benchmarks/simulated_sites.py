@@ -6,7 +6,6 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-
 from tierwatch.demo import from_files
 from tierwatch.results.folder import FolderResults
 from tierwatch.simulator import plan_site
@@ -35,6 +34,8 @@ def run(seed: int) -> list[float]:
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        planted, caught, once, explained, false, seconds = np.sum(list(pool.map(run, map(int, sys.argv[1:] or range(101, 111)))), axis=0)
+        planted, caught, once, explained, false, seconds = np.sum(
+            list(pool.map(run, map(int, sys.argv[1:] or range(101, 111)))), axis=0
+        )
     print(f"{planted} faults: {caught} caught, {once} as one incident, {explained} with the cause in the first three")
     print(f"{false} false incidents, {false / (seconds / WEEK):.2f} a week")

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
+from tierwatch.algorithms import auto_parm
 
 from benchmarks.common import timed
-from tierwatch.algorithms import auto_parm
 
 
 def three_regimes(seed: int, n: int = 1024) -> np.ndarray:
@@ -28,4 +28,6 @@ if __name__ == "__main__":
     y = three_regimes(0, 2000)
     own, _ = timed(lambda: auto_parm(y), 3)
     peer, _ = timed(lambda: ruptures.Pelt("ar", params={"order": 4}, jump=1).fit(y).predict(pen=6 * math.log(2000)))
-    print(f"n = 2,000: {own:.2f} s at orders up to 20; Pelt at order 4 takes {peer:.1f} s, {peer / own:.0f} times as long")
+    print(
+        f"n = 2,000: {own:.2f} s at orders up to 20; Pelt at order 4 takes {peer:.1f} s, {peer / own:.0f} times as long"
+    )

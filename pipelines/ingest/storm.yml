@@ -54,7 +54,9 @@ processors:
           if (local.isAfter(latest)) { local = local.minusDays(1); }
         }
         // In the hour that is lived twice, the time of shipping tells which of the two this is.
-        ctx['@timestamp'] = ZonedDateTime.ofLocal(local, zone, shipped.getOffset()).toInstant().truncatedTo(ChronoUnit.MILLIS).toString();
+        ZonedDateTime second = local.atZone(zone).withLaterOffsetAtOverlap();
+        ZonedDateTime time = second.isAfter(shipped.plusMinutes(5)) ? second.withEarlierOffsetAtOverlap() : second;
+        ctx['@timestamp'] = time.toInstant().truncatedTo(ChronoUnit.MILLIS).toString();
 
   - script:
       description: Sets event.action, event.code and event.outcome. The outcome goes by the code, not the level

@@ -37,7 +37,10 @@ def from_files(site: Site, results: FolderResults) -> None:
 
 def through_cluster(site: Site, results: FolderResults, connection: Connection) -> str:
     """Returns the prefix of the indices that it made, which no other site's data shares."""
-    prefix, cluster = f"tierwatch-demo-{site.seed}-{to_iso(site.end)[:10].replace('-', '')}", Cluster.connect(connection)
+    prefix, cluster = (
+        f"tierwatch-demo-{site.seed}-{to_iso(site.end)[:10].replace('-', '')}",
+        Cluster.connect(connection),
+    )
     with tempfile.TemporaryDirectory(prefix="tierwatch-site-") as folder:
         write_site(site, Path(folder))
         warn(f"loading the site into {cluster.info}")
@@ -53,18 +56,30 @@ def through_cluster(site: Site, results: FolderResults, connection: Connection) 
         if outcome.exit_status:
             raise TierwatchError(f"{outcome.stream}: {outcome.message}")
     store = IndexedResults(cluster, prefix)
-    results.write((kind, document) for kind in KINDS for document in sorted(store.read(kind), key=lambda found: found["@timestamp"]))
+    results.write(
+        (kind, document)
+        for kind in KINDS
+        for document in sorted(store.read(kind), key=lambda found: found["@timestamp"])
+    )
     return prefix
 
 
 def print_outcome(site: Site, results: FolderResults) -> None:
     outcome, rows = score(site.faults, list(results.read("incidents"))), []
     for fault, incidents in outcome.caught.items():
-        rows += [(to_iso(fault.start), "caught" if position == 0 else "again", fault.description, found["message"]) for position, found in enumerate(incidents)]
+        rows += [
+            (to_iso(fault.start), "caught" if position == 0 else "again", fault.description, found["message"])
+            for position, found in enumerate(incidents)
+        ]
         rows += [(to_iso(fault.start), "MISSED", fault.description, "")] * (not incidents)
     rows += [(found["@timestamp"], "FALSE", "nothing", found["message"]) for found in outcome.false]
-    shown = [(time[5:16].replace("T", " "), result, planted, told if len(told) <= 110 else f"{told[:107]}...") for time, result, planted, told in sorted(rows)]
+    shown = [
+        (time[5:16].replace("T", " "), result, planted, told if len(told) <= 110 else f"{told[:107]}...")
+        for time, result, planted, told in sorted(rows)
+    ]
     print_table(("UTC", "RESULT", "PLANTED", "INCIDENT"), shown)
     caught = sum(map(bool, outcome.caught.values()))
     say()
-    say(f"Of {len(site.faults)} planted faults: {caught} caught, {len(site.faults) - caught} missed; {len(outcome.false)} false incident(s).")
+    say(
+        f"Of {len(site.faults)} planted faults: {caught} caught, {len(site.faults) - caught} missed; {len(outcome.false)} false incident(s)."
+    )

@@ -51,9 +51,7 @@ class Source(Protocol):
     def numeric_fields(self, patterns: Sequence[str]) -> list[str]:
         """The sorted names of the numeric fields that match any of these shell patterns."""
 
-    def earliest(
-        self, periods: Sequence[Period], entity: str, limit: int
-    ) -> list[list[tuple[float, Document]]]:
+    def earliest(self, periods: Sequence[Period], entity: str, limit: int) -> list[list[tuple[float, Document]]]:
         """For each period, the entity's first `limit` records with their times. `ALL` means any entity."""
 
     def scan(self, period: Period, fields: Sequence[str]) -> Iterator[list[Document]]:

@@ -4,7 +4,6 @@ import subprocess
 import sys
 
 import numpy as np
-
 from tierwatch.algorithms import seasonal
 
 # The chart is a long chain of small rules, so its slow twin is its own source, run by the interpreter.
@@ -29,7 +28,15 @@ print(json.dumps(chart.judge(*state, history, windows, chart.Series(3600.0, True
 
 def test_the_compiled_chart_agrees_with_the_interpreted_one(request):
     compiled, interpreted = (
-        np.array(json.loads(subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=request.config.rootpath, env={**os.environ, "NUMBA_DISABLE_JIT": flag})))
+        np.array(
+            json.loads(
+                subprocess.check_output(
+                    [sys.executable, "-c", SCRIPT],
+                    cwd=request.config.rootpath,
+                    env={**os.environ, "NUMBA_DISABLE_JIT": flag},
+                )
+            )
+        )
         for flag in "01"
     )
     np.testing.assert_allclose(compiled, interpreted, rtol=1e-3, atol=1e-6)

@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
-
-from benchmarks.egfc import nasa_runs
 from tierwatch.algorithms import EGFC
 from tierwatch.algorithms.egfc import PAPER
+
+from benchmarks.egfc import nasa_runs
 
 
 def slow_egfc(X, y, rho, merge_distance, max_idle, min_dispersion, max_dispersion):
@@ -25,7 +25,9 @@ def slow_egfc(X, y, rho, merge_distance, max_idle, min_dispersion, max_dispersio
             rule = min(fitting, key=lambda rule: rule["exponent"])
             rule["n"] += 1
             gap, share = x - rule["mu"], 1 / rule["n"]
-            rule["sigma"] = np.sqrt((1 - share) * rule["sigma"] ** 2 + share * gap**2).clip(min_dispersion, max_dispersion)
+            rule["sigma"] = np.sqrt((1 - share) * rule["sigma"] ** 2 + share * gap**2).clip(
+                min_dispersion, max_dispersion
+            )
             rule["mu"] = rule["mu"] + share * gap
         else:
             rules.append({"mu": x, "sigma": np.full(len(x), max_dispersion), "label": label, "n": 1, "idle": 0})
@@ -76,7 +78,9 @@ def test_a_point_far_from_every_rule_gets_the_nearest():
     assert model.classify([0.8]) == (4, 0.0)
 
 
-@pytest.mark.parametrize(("X", "y", "cause"), [([[np.nan]], [1], "NaN"), ([[0.1]], [1, 2], "one label"), ([0.1], [1], "table")])
+@pytest.mark.parametrize(
+    ("X", "y", "cause"), [([[np.nan]], [1], "NaN"), ([[0.1]], [1, 2], "one label"), ([0.1], [1], "table")]
+)
 def test_bad_input_is_named(X, y, cause):
     with pytest.raises(ValueError, match=cause):
         EGFC().learn_many(X, y)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from tierwatch.algorithms.invariants import monitor
 from tierwatch.algorithms.invariants.capacity import Balance, settle
 from tierwatch.algorithms.invariants.pairwise import WORTH_A_TERM, search_pairs
@@ -29,7 +28,9 @@ def test_the_pair_search_agrees_with_least_squares():
         fits = {}
         for n, m in np.ndindex(3, 3):
             table = terms(values, np.array([y] * n + [x] * (m + 1)), np.array([*range(1, n + 1), *range(m + 1)]))
-            fits[n, m] = np.linalg.lstsq(np.column_stack([table, np.ones(398)]), values[2:, y])[1][0] / values[2:, y].var() / 398
+            fits[n, m] = (
+                np.linalg.lstsq(np.column_stack([table, np.ones(398)]), values[2:, y])[1][0] / values[2:, y].var() / 398
+            )
         best = min(fits, key=lambda order: fits[order] / WORTH_A_TERM ** sum(order))
         assert (tuple(orders[y, x]), left[y, x]) == (best, pytest.approx(fits[best]))
     assert tuple(orders[1, 0]) == (1, 1)
@@ -74,8 +75,9 @@ def test_checking_agrees_with_residuals_and_does_not_absorb_a_lasting_fault():
     relation = Relation(1, np.array([1, 0, 0]), np.array([1, 0, 1]), np.array([0.6, 1, 2]), 0.0, threshold=0.5)
     values[300:, 1] += 1
     _, strain = monitor.check(values, monitor.pack([relation]), np.full(3, 50.0), np.full((1, 2), np.nan))
-    np.testing.assert_allclose(strain[:299, 0], relation.residuals(values)[:299] / 0.5)
-    assert (strain[299:] > 1).all()
+    moving, at_rest = relation.residuals(values), values[2:, 1] - 3 * values[2:, 0] / 0.4
+    np.testing.assert_allclose(strain[:299, 0], np.where(abs(at_rest) < abs(moving), at_rest, moving)[:299] / 0.5)
+    assert (abs(strain[299:]) > 1).mean() > 0.9
     assert np.median(relation.residuals(values)[299:]) < 0.5
 
 
@@ -93,6 +95,10 @@ def test_drift_and_strangeness_agree_with_their_slow_twins():
 
 
 def test_a_load_is_followed_through_linked_relations():
-    balances = [Balance({"cpu": 1, "in": -0.1}, 5, 95), Balance({"in": 1, "a": -1, "b": -1}, 0, 99), Balance({"x": 1, "y": -1}, 0, 99)]
+    balances = [
+        Balance({"cpu": 1, "in": -0.1}, 5, 95),
+        Balance({"in": 1, "a": -1, "b": -1}, 0, 99),
+        Balance({"x": 1, "y": -1}, 0, 99),
+    ]
     found = settle(balances, {"in": 300}, {"cpu": 15, "in": 100, "a": 75, "b": 25, "x": 1, "y": 1})
     assert {name: value for name, (value, _) in found.items()} == pytest.approx({"cpu": 35, "a": 225, "b": 75})

@@ -6,13 +6,13 @@ import pytest
 from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
-
-from benchmarks.workload import found_both_breaks, three_regimes
 from tierwatch.algorithms import auto_parm
 from tierwatch.algorithms.ar_cost import SHORTEST
 from tierwatch.algorithms.backlog import add_backlog
 from tierwatch.algorithms.breakpoints import bootstrap, shared_breakpoints
 from tierwatch.algorithms.piecewise_ar import _filter, fit_segment
+
+from benchmarks.workload import found_both_breaks, three_regimes
 
 
 def brute_force(y):
@@ -20,9 +20,14 @@ def brute_force(y):
     def cost(start, end):
         n, centred = end - start, y[start:end] - y[start:end].mean()
         r = np.correlate(centred, centred, "full")[n - 1 :] / n
-        explained = [r[1 : p + 1] @ solve_toeplitz(r[:p], r[1 : p + 1]) if p else 0 for p in range(21) if SHORTEST[p] <= n]
+        explained = [
+            r[1 : p + 1] @ solve_toeplitz(r[:p], r[1 : p + 1]) if p else 0 for p in range(21) if SHORTEST[p] <= n
+        ]
         variances = [(r[0] - part, p) for p, part in enumerate(explained)]
-        return min((math.log(max(p, 1)) + (p + 2) / 2 * math.log(n) + n / 2 * math.log(2 * math.pi * v), p) for v, p in variances)
+        return min(
+            (math.log(max(p, 1)) + (p + 2) / 2 * math.log(n) + n / 2 * math.log(2 * math.pi * v), p)
+            for v, p in variances
+        )
 
     def cuts(start):
         yield [start, len(y)]
@@ -40,7 +45,9 @@ def brute_force(y):
 @pytest.mark.parametrize("seed", range(5))
 def test_it_equals_brute_force(seed):
     random = np.random.default_rng(seed)
-    y = lfilter([1], [1, -random.uniform(-0.9, 0.9), 0.05], random.normal(size=54) * np.repeat(random.choice([1, 8], 3), 18))
+    y = lfilter(
+        [1], [1, -random.uniform(-0.9, 0.9), 0.05], random.normal(size=54) * np.repeat(random.choice([1, 8], 3), 18)
+    )
     length, breakpoints, orders = brute_force(y)
     found = auto_parm(y)
     assert (found.breakpoints, found.orders, found.code_length) == (breakpoints, orders, pytest.approx(length))
@@ -94,5 +101,8 @@ def test_backlog_agrees_with_its_definition():
     backlog = np.zeros((1, 10))
     add_backlog(backlog, np.zeros(40, np.intp), arrived, started, ended, 0.0, 10.0)
     run = ended - started
-    expected = [run[arrived < t].sum() - run[started < t].sum() + (ended - t)[(started < t) & (ended > t)].sum() for t in range(0, 100, 10)]
+    expected = [
+        run[arrived < t].sum() - run[started < t].sum() + (ended - t)[(started < t) & (ended > t)].sum()
+        for t in range(0, 100, 10)
+    ]
     assert backlog[0].tolist() == expected

@@ -3,13 +3,13 @@ import math
 import numpy as np
 import pytest
 from sklearn.cluster import affinity_propagation as sklearn_affinity
-
-from benchmarks.datasets import kdd
 from tierwatch.algorithms import StrAP, affinity_propagation, page_hinkley
 from tierwatch.algorithms.affinity import squared_distances, weighted_affinity_propagation
 from tierwatch.algorithms.affinity_messages import pass_messages
 from tierwatch.algorithms.strap import accuracy, purity
 from tierwatch.worker import codec
+
+from benchmarks.datasets import kdd
 
 
 def blobs(size, centres=5, seed=0):
@@ -72,7 +72,11 @@ def test_weights_stand_for_copies():
     points, weights = np.array([[0.0], [1], [2], [9]]), [1, 1, 30, 2]
     folded = weighted_affinity_propagation(points, weights, penalty=20)
     unfolded = weighted_affinity_propagation(np.repeat(points, weights, axis=0), penalty=20)
-    assert points[folded.exemplars].tolist() == np.repeat(points, weights, axis=0)[unfolded.exemplars].tolist() == [[2], [9]]
+    assert (
+        points[folded.exemplars].tolist()
+        == np.repeat(points, weights, axis=0)[unfolded.exemplars].tolist()
+        == [[2], [9]]
+    )
 
 
 @pytest.mark.parametrize(("threshold", "factor"), [("fixed", 8.0), ("mean", 5.0), ("onset", 5.0)])
@@ -107,7 +111,9 @@ def test_absorbing_agrees_with_its_slow_twin(adaptive):
         expected.append(own["position"] if square <= model.epsilon**2 else -1)
         if expected[-1] >= 0:
             kept, n = 50 / (50 + now - own["visited"]), own["weight"]
-            own.update(weight=n * (kept + 1 / (n + 1)), distortion=own["distortion"] * kept + n / (n + 1) * square, visited=now)
+            own.update(
+                weight=n * (kept + 1 / (n + 1)), distortion=own["distortion"] * kept + n / (n + 1) * square, visited=now
+            )
             own["gain"] = own["gain"] and own["gain"] + square - ((x - X[own["rival"]]) ** 2).sum()
             if own["gain"] <= 0:
                 own.update(rival=now, gain=square)
@@ -115,7 +121,9 @@ def test_absorbing_agrees_with_its_slow_twin(adaptive):
                 own.update(position=own["rival"], point=X[own["rival"]], gain=0)
     assert model.learn_many(X[100:]).tolist() == expected
     assert -1 in expected
-    np.testing.assert_allclose([(e.weight, e.distortion) for e in model.exemplars], [(c["weight"], c["distortion"]) for c in clusters])
+    np.testing.assert_allclose(
+        [(e.weight, e.distortion) for e in model.exemplars], [(c["weight"], c["distortion"]) for c in clusters]
+    )
 
 
 @pytest.mark.parametrize("restart", ["size", "fixed", "mean", "onset"])

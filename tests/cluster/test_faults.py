@@ -7,16 +7,16 @@ import time
 from collections import Counter
 
 import pytest
-
-from tests.support.made import MONDAY, at, log_lines
-from tests.support.proxy import proxy
-from tests.support.rig import Rig
-from tests.support.servers import server_or_skip
 from tierwatch.cluster import client
 from tierwatch.cluster.client import Cluster
 from tierwatch.config.connection import Connection
 from tierwatch.errors import ClusterError
 from tierwatch.times import HOUR
+
+from tests.support.made import MONDAY, at, log_lines
+from tests.support.proxy import proxy
+from tests.support.rig import Rig
+from tests.support.servers import server_or_skip
 
 OUTAGES = [("a", at(1, 6), at(1, 8)), ("b", at(2, 1), at(2, 3)), ("a", at(2, 12), at(2, 14))]
 PAGING = {"incidents": {"page_within": "30d"}}
@@ -59,22 +59,32 @@ def test_busy_slow_partial_and_forgetful_servers(rig, monkeypatch):
     expected, dice, injected = undisturbed(rig), random.Random(1), Counter()
 
     def meddle(path, body, forward):
-        fitting = ["429", "503", "reply lost"] + ["partial", "timed out"] * ("/_search?" in path and "scroll" not in path)
-        fitting += ["items"] * 4 * ("_bulk" in path) + ["expired"] * 3 * path.startswith("/_search/scroll?") + ["slow"] * ("_doc" in path and not injected["slow"])
+        fitting = ["429", "503", "reply lost"] + ["partial", "timed out"] * (
+            "/_search?" in path and "scroll" not in path
+        )
+        fitting += (
+            ["items"] * 4 * ("_bulk" in path)
+            + ["expired"] * 3 * path.startswith("/_search/scroll?")
+            + ["slow"] * ("_doc" in path and not injected["slow"])
+        )
         fault = dice.choice(fitting) if dice.random() < 0.15 and path != "/" else None
         injected[fault] += 1
         if fault in ("429", "503"):
             return int(fault), {"error": {"type": "busy", "reason": "try later"}}
         if fault == "items":
             operations = [next(iter(line)) for line in map(json.loads, body.splitlines()) if len(line) == 1]
-            return 200, {"items": [{operation: {"status": 429, "error": {"type": "rejected"}}} for operation in operations]}
+            return 200, {
+                "items": [{operation: {"status": 429, "error": {"type": "rejected"}}} for operation in operations]
+            }
         if fault == "expired":
             rig.cluster.request("DELETE", "/_search/scroll", {"scroll_id": [json.loads(body)["scroll_id"]]})
         status, reply = forward()
         if fault == "slow":
             time.sleep(2.2)
         if fault in ("partial", "timed out") and status == 200:
-            damage = {"_shards": {"total": 2, "successful": 1, "failed": 1}} if fault == "partial" else {"timed_out": True}
+            damage = (
+                {"_shards": {"total": 2, "successful": 1, "failed": 1}} if fault == "partial" else {"timed_out": True}
+            )
             return status, {**reply, "aggregations": {}, **damage}
         return None if fault == "reply lost" else (status, reply)
 

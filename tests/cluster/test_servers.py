@@ -16,17 +16,19 @@ import requests
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-
-from tests.support.made import MONDAY, at, log_lines
-from tests.support.servers import server_or_skip
 from tierwatch.cli import main
 from tierwatch.resources import shipped
 from tierwatch.testserver import DISTRIBUTIONS, Security
 
+from tests.support.made import MONDAY, at, log_lines
+from tests.support.servers import server_or_skip
 
-def end_to_end(folder, capsys, connect, as_admin=lambda: None, as_worker=lambda: []):
+
+def end_to_end(folder, capsys, connect, as_admin=lambda: None, as_worker=list):
     lines, config = folder / "app.jsonl", str(folder / "tierwatch.yml")
-    lines.write_text("".join(json.dumps(line) + "\n" for line in log_lines(MONDAY, at(3), quiet=[("a", at(2), at(2, 3))])))
+    lines.write_text(
+        "".join(json.dumps(line) + "\n" for line in log_lines(MONDAY, at(3), quiet=[("a", at(2), at(2, 3))]))
+    )
     as_admin()
     assert main(["load", str(lines), "--index", "storm-2024.03", *connect]) == 0
     assert main(["init", "--out", config, "--index", "storm-*", *connect]) == 0
@@ -53,8 +55,12 @@ def test_end_to_end(name, tmp_path, capsys):
 def self_signed():
     key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "test")])
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - datetime.timedelta(1), now + datetime.timedelta(1))
-    builder = builder.add_extension(x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False)
+    builder = x509.CertificateBuilder(
+        name, name, key.public_key(), 1, now - datetime.timedelta(1), now + datetime.timedelta(1)
+    )
+    builder = builder.add_extension(
+        x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False
+    )
     pem = serialization.Encoding.PEM
     private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
     return builder.sign(key, hashes.SHA256()).public_bytes(pem).decode(), private.decode()
@@ -92,7 +98,9 @@ def test_the_service_serves_metrics_logs_json_and_stops_on_sigterm(rig):
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=Path(path).parent) as worker:
         try:
             lines = [json.loads(worker.stderr.readline()) for _ in range(3)]
-            metrics, health = (requests.get(f"http://127.0.0.1:{port}/{page}", timeout=10) for page in ("metrics", "healthz"))
+            metrics, health = (
+                requests.get(f"http://127.0.0.1:{port}/{page}", timeout=10) for page in ("metrics", "healthz")
+            )
         finally:
             worker.send_signal(signal.SIGTERM)
         assert json.loads(worker.stderr.readlines()[-1])["message"] == "stopped"

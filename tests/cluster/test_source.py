@@ -1,14 +1,14 @@
 """The cluster's variety: however the documents are mapped, the counts are the same."""
 
 import pytest
-
-from tests.support.made import HOSTILE, MONDAY, log_lines
 from tierwatch.cluster.client import Action
 from tierwatch.cluster.source import ClusterSource
 from tierwatch.config.schema import Stream
 from tierwatch.errors import ConfigError
 from tierwatch.features.jobs import JobBuilder
 from tierwatch.times import HOUR, Grid, from_iso, to_iso
+
+from tests.support.made import HOSTILE, MONDAY, log_lines
 
 GRID = Grid(MONDAY, MONDAY + HOUR, 60)
 KEYWORD = {"host": {"properties": {"name": {"type": "keyword"}}}}
@@ -18,16 +18,24 @@ def put(rig, index, properties, change=lambda line: line, start=MONDAY, end=MOND
     if properties is not None:
         rig.cluster.request("PUT", f"/{index}", {"mappings": {"properties": properties}})
     lines = log_lines(start, end, ("a", HOSTILE))
-    rig.cluster.bulk([Action("create", index, str(n), change(line)) for n, line in enumerate(lines)], {"refresh": "true"})
+    rig.cluster.bulk(
+        [Action("create", index, str(n), change(line)) for n, line in enumerate(lines)], {"refresh": "true"}
+    )
 
 
 def check(rig, index):
     source = ClusterSource(rig.cluster, Stream("s", index, entity="host.name"))
     source.check()
-    assert {name: found.lines.tolist() for name, found in source.line_counts(GRID).items()} == {"a": [2] * 60, HOSTILE: [2] * 60}
+    assert {name: found.lines.tolist() for name, found in source.line_counts(GRID).items()} == {
+        "a": [2] * 60,
+        HOSTILE: [2] * 60,
+    }
     assert source.extent(GRID.period) == (MONDAY, MONDAY + HOUR - 30)
     assert source.active_days() == {MONDAY: 240}
-    assert [time for time, _ in source.earliest([GRID.bucket(59)], HOSTILE, 5)[0]] == [MONDAY + HOUR - 60, MONDAY + HOUR - 30]
+    assert [time for time, _ in source.earliest([GRID.bucket(59)], HOSTILE, 5)[0]] == [
+        MONDAY + HOUR - 60,
+        MONDAY + HOUR - 30,
+    ]
 
 
 def epoch(factor):

@@ -2,9 +2,6 @@ import json
 import threading
 
 import pytest
-
-from tests.support.made import MONDAY, at, log_lines, run_documents
-from tests.support.rig import FakeClock, comparable
 from tierwatch.cli import main
 from tierwatch.cluster.client import Action
 from tierwatch.documents import KINDS, period_of
@@ -12,6 +9,9 @@ from tierwatch.results.folder import FolderResults
 from tierwatch.times import HOUR, MINUTE, WEEK, from_iso, to_iso
 from tierwatch.worker.checkpoint import state_name
 from tierwatch.worker.lease import Holder, Lease, LeaseHeld
+
+from tests.support.made import MONDAY, at, log_lines, run_documents
+from tests.support.rig import FakeClock, comparable
 
 OUTAGE = ("a", at(2, 6), at(2, 9))
 SOON = 3 * MINUTE
@@ -36,8 +36,8 @@ def test_the_apache_log_gives_the_same_from_a_file_a_server_and_ten_slices(rig, 
     assert main(["run", "--once", "--config", str(rig.config_path("whole", stream))]) == 0
     assert rig.results(rig.config("whole", stream)) == expected
     for tenth in range(1, 11):
-        until = to_iso(from_iso("2005-06-09") + tenth * 3.85 * WEEK)
-        assert main(["run", "--once", "--until", until, "--config", str(rig.config_path("sliced", stream))]) == 0
+        until = ["--until", to_iso(from_iso("2005-06-09") + tenth * 3.77 * WEEK)] * (tenth < 10)
+        assert main(["run", "--once", *until, "--config", str(rig.config_path("sliced", stream))]) == 0
     assert rig.results(rig.config("sliced", stream)) == expected
 
 
@@ -46,11 +46,18 @@ def test_the_lpc_trace_from_a_file_and_through_the_server(rig, data_dir):
     assert main(["analyze", path, "--out", str(rig.folder)]) == 0
     assert main(["load", path, "--url", rig.url, "--index", rig.index]) == 0
     jobs = {"name": "jobs", "index": rig.index, "kind": "jobs", "service": "jobs"}
-    config = rig.config(streams=[jobs, {**jobs, "name": "jobs-invariants", "kind": "metrics", "metrics": {"preset": "jobs"}}])
+    config = rig.config(
+        streams=[jobs, {**jobs, "name": "jobs-invariants", "kind": "metrics", "metrics": {"preset": "jobs"}}]
+    )
     assert statuses(rig.run(config, at(0))) == ["dormant"] * 2
-    found, expected = (comparable(("incidents", item) for item in items) for items in (rig.read(config, "incidents"), FolderResults(rig.folder).read("incidents")))
+    found, expected = (
+        comparable(("incidents", item) for item in items)
+        for items in (rig.read(config, "incidents"), FolderResults(rig.folder).read("incidents"))
+    )
     assert found == expected
-    assert {"2004-10-21", "2004-11-25"} <= {item["@timestamp"][:10] for item in found.values() if "failures" in item["tierwatch"]["kinds"]}
+    assert {"2004-10-21", "2004-11-25"} <= {
+        item["@timestamp"][:10] for item in found.values() if "failures" in item["tierwatch"]["kinds"]
+    }
     stops = [period_of(item) for item in found.values() if item["tierwatch"]["kind"] == "flow_stop"]
     assert all(any(start < from_iso(day) < end for start, end in stops) for day in ("2004-11-13", "2005-04-30"))
     assert len(found) <= 2 * 34
@@ -58,11 +65,19 @@ def test_the_lpc_trace_from_a_file_and_through_the_server(rig, data_dir):
 
 def test_an_incident_opens_escalates_and_closes_with_one_notification_each(rig):
     slow = [line for n, line in enumerate(log_lines(at(2, 5), at(2, 6), "a", 5)) if n % 10 == 0]
-    rig.add([*log_lines(MONDAY, at(3), "a", 5, quiet=[("a", at(2, 5), at(2, 9))]), *slow, *log_lines(MONDAY, at(3), "b", 300)])
+    rig.add(
+        [
+            *log_lines(MONDAY, at(3), "a", 5, quiet=[("a", at(2, 5), at(2, 9))]),
+            *slow,
+            *log_lines(MONDAY, at(3), "b", 300),
+        ]
+    )
     config, seen = rig.config(kibana={"url": "https://kibana.example.org"}), []
     for hour in (5, 5.25, 5.25, 5.75, 7, 8, 14):
         assert statuses(rig.run(config, at(2, hour) + SOON)) == ["ok"]
-        seen.append([(found["tierwatch"]["status"], found["tierwatch"]["severity"]) for found in rig.read(config, "incidents")])
+        seen.append(
+            [(found["tierwatch"]["status"], found["tierwatch"]["severity"]) for found in rig.read(config, "incidents")]
+        )
     assert seen == [[], *[[("open", "medium")]] * 3, *[[("open", "high")]] * 2, [("closed", "high")]]
     told = rig.read(config, "notifications")
     assert [found["event"]["action"] for found in told] == ["opened", "escalated"]
@@ -72,7 +87,9 @@ def test_an_incident_opens_escalates_and_closes_with_one_notification_each(rig):
 @pytest.mark.parametrize("why", ["catch_up", "muted"])
 def test_history_and_maintenance_page_nobody(rig, why):
     rig.add(log_lines(MONDAY, at(3), quiet=[OUTAGE]))
-    config = rig.config(mutes=[{"entity": "a*", "start": to_iso(OUTAGE[1]), "end": to_iso(OUTAGE[2])}] * (why == "muted"))
+    config = rig.config(
+        mutes=[{"entity": "a*", "start": to_iso(OUTAGE[1]), "end": to_iso(OUTAGE[2])}] * (why == "muted")
+    )
     rig.run(config, at(3) if why == "catch_up" else at(2, 8))
     (incident,) = rig.read(config, "incidents")
     assert incident["tierwatch"][why] is True
@@ -90,7 +107,9 @@ def test_late_documents_correct_their_windows_and_retract_a_false_silence(rig):
     rig.run(config, at(2, 10) + SOON)
     assert [found["tierwatch"]["status"] for found in rig.read(config, "incidents")] == ["retracted"]
     assert rig.read(config, "anomalies") == []
-    assert comparable(("windows", found) for found in rig.read(config, "windows")) == comparable(("windows", found) for found in run_documents(everything)["windows"])
+    assert comparable(("windows", found) for found in rig.read(config, "windows")) == comparable(
+        ("windows", found) for found in run_documents(everything)["windows"]
+    )
 
 
 def test_documents_from_the_future_do_not_move_the_checkpoint(rig):
@@ -102,8 +121,14 @@ def test_documents_from_the_future_do_not_move_the_checkpoint(rig):
 def test_a_wrong_stream_neither_stops_the_others_nor_looks_like_silence(rig):
     rig.add(log_lines(MONDAY, at(1)))
     good = {"name": "good", "index": rig.index}
-    wrong = [{"name": "time", "fields": {"time": "timestmap"}}, {"name": "entity", "entity": "host.nam"}, {"name": "query", "filter": {"nope": {}}}]
-    config = rig.config(streams=[*({**good, **own} for own in wrong), {"name": "later", "index": f"{rig.name}-none-*"}, good])
+    wrong = [
+        {"name": "time", "fields": {"time": "timestmap"}},
+        {"name": "entity", "entity": "host.nam"},
+        {"name": "query", "filter": {"nope": {}}},
+    ]
+    config = rig.config(
+        streams=[*({**good, **own} for own in wrong), {"name": "later", "index": f"{rig.name}-none-*"}, good]
+    )
     outcomes = rig.run(config, at(1) + SOON)
     assert statuses(outcomes) == ["failing"] * 3 + ["waiting", "ok"]
     assert "did you mean @timestamp" in outcomes[0].message
@@ -123,13 +148,20 @@ def test_an_index_that_is_closed_holds_the_checkpoint(rig):
     assert rig.read(config, "anomalies") == []
 
 
-@pytest.mark.parametrize(("change", "told"), [({"format": 99}, "newer release"), ({"checksum": "x"}, "damaged"), ({"data": "AAAA"}, "damaged")])
+@pytest.mark.parametrize(
+    ("change", "told"),
+    [({"format": 99}, "newer release"), ({"checksum": "x"}, "damaged"), ({"data": "AAAA"}, "damaged")],
+)
 def test_damaged_or_newer_state_is_refused_and_left_as_it_is(rig, change, told):
     rig.add(log_lines(MONDAY, at(1)))
     config = rig.config()
     rig.run(config, at(0, 12))
     rig.store(config).refresh("state")
-    hits = [hit for hit in rig.store(config).hits("state") if change.keys() <= hit["_source"].keys() and hit["_source"].get("name") != "incidents"]
+    hits = [
+        hit
+        for hit in rig.store(config).hits("state")
+        if change.keys() <= hit["_source"].keys() and hit["_source"].get("name") != "incidents"
+    ]
     rig.cluster.bulk([Action("index", hit["_index"], hit["_id"], {**hit["_source"], **change}) for hit in hits])
     (outcome,) = rig.run(config, at(1))
     assert (outcome.status, told in outcome.message) == ("failing", True)
@@ -181,7 +213,12 @@ def test_a_dry_run_prints_incidents_and_writes_nothing(rig, capsys):
 
 def test_verdicts_from_the_command_line_and_from_dev_tools(rig, capsys):
     bursts = [at(2, 1), at(3, 4), at(4, 2)]
-    rig.add([*log_lines(MONDAY, at(5)), *(line for start in bursts for line in log_lines(start, start + HOUR // 2, "a", 3, message="backup {n}"))])
+    rig.add(
+        [
+            *log_lines(MONDAY, at(5)),
+            *(line for start in bursts for line in log_lines(start, start + HOUR // 2, "a", 3, message="backup {n}")),
+        ]
+    )
     config, options = rig.config(), ["--config", str(rig.config_path())]
     rig.run(config, at(4))
     first, second = (found["event"]["id"] for found in rig.read(config, "incidents"))
@@ -191,6 +228,9 @@ def test_verdicts_from_the_command_line_and_from_dev_tools(rig, capsys):
     rig.run(config, at(4, 3))
     capsys.readouterr()
     assert main(["incidents", "--json", *options]) == 0
-    assert [json.loads(line)["tierwatch"]["verdict"] for line in capsys.readouterr().out.splitlines()] == ["false", "false"]
+    assert [json.loads(line)["tierwatch"]["verdict"] for line in capsys.readouterr().out.splitlines()] == [
+        "false",
+        "false",
+    ]
     assert rig.read(config, "notifications") == []
     assert sum("error" in found["tierwatch"] for found in rig.store(config).verdicts()) == 1

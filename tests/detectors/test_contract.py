@@ -9,9 +9,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-
-from tests.support.made import MONDAY, at, during, log_lines, rhythm, source_of
-from tests.support.rig import FakeClock, comparable
 from tierwatch import detectors
 from tierwatch.config.schema import Config
 from tierwatch.engine.scorer import StreamScorer
@@ -20,6 +17,9 @@ from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
 from tierwatch.times import HOUR, Period
 from tierwatch.worker import codec
+
+from tests.support.made import MONDAY, at, during, log_lines, rhythm, source_of
+from tests.support.rig import FakeClock, comparable
 
 CONFIG = Config(window=HOUR // 2)
 WHOLE = Period(MONDAY, at(6))
@@ -30,16 +30,25 @@ WINDOWS = 288
 def stream_of(kind):
     stream = CONFIG.stream(kind, kind=kind)
     if kind == "logs":
-        lines = [*log_lines(*WHOLE, every=120, quiet=[("a", at(4), at(4, 3))]), *log_lines(at(2), at(5), "c", 120), *log_lines(at(5), at(5, 1), "b", 5, message="odd")]
+        lines = [
+            *log_lines(*WHOLE, every=120, quiet=[("a", at(4), at(4, 3))]),
+            *log_lines(at(2), at(5), "c", 120),
+            *log_lines(at(5), at(5, 1), "b", 5, message="odd"),
+        ]
         stream = replace(stream, entity="host.name")
         return stream, source_of(stream, lines)
     if kind == "jobs":
-        faults = (Fault("black_hole", at(2), at(2, 5), "ce01", ()), Fault("stalled_queue", at(1, 20), at(2, 12), "ce02", ()))
+        faults = (
+            Fault("black_hole", at(2), at(2, 5), "ce01", ()),
+            Fault("stalled_queue", at(1, 20), at(2, 12), "ce02", ()),
+        )
         return stream, source_of(stream, make_jobs(Site(1, *WHOLE, faults, jobs=1.5)))
     times, load = rhythm(6)
     noise = np.random.default_rng(0).normal(size=(2, len(load)))
     late = np.where(times > at(1), load + noise[1], np.nan)
-    return stream, TableSource(stream, times, {"in": load, "out": (load + noise[0]) * ~during(times, at(4), 3), "late": late}, None)
+    return stream, TableSource(
+        stream, times, {"in": load, "out": (load + noise[0]) * ~during(times, at(4), 3), "late": late}, None
+    )
 
 
 def scored(kind, cuts, end=WINDOWS):
@@ -60,7 +69,11 @@ def in_one_go(kind):
 
 
 def test_these_streams_reach_every_detector():
-    found = {(kind, document["tierwatch"]["detector"]) for name in ("logs", "jobs", "metrics") for (kind, _), document in in_one_go(name).items()}
+    found = {
+        (kind, document["tierwatch"]["detector"])
+        for name in ("logs", "jobs", "metrics")
+        for (kind, _), document in in_one_go(name).items()
+    }
     assert found == {(kind, name) for kind in ("windows", "anomalies", "models") for name in detectors.NAMES}
 
 
@@ -77,6 +90,12 @@ def test_later_data_changes_nothing(kind):
     assert early == {key: in_one_go(kind)[key] for key in early}
 
 
-@given(st.recursive(st.none() | st.integers() | st.text() | st.floats(allow_nan=False) | arrays("f4", array_shapes(min_side=0)), lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=8))
+@given(
+    st.recursive(
+        st.none() | st.integers() | st.text() | st.floats(allow_nan=False) | arrays("f4", array_shapes(min_side=0)),
+        lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+        max_leaves=8,
+    )
+)
 def test_any_state_comes_back_as_it_was_saved(value):
     np.testing.assert_equal(codec.decode(codec.encode({"value": value}))["value"], value)

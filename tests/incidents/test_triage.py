@@ -1,8 +1,6 @@
 import json
 
 import pytest
-
-from tests.support.made import MONDAY, at, log_lines, openings, run_documents
 from tierwatch.algorithms.templates import mine_templates
 from tierwatch.cli import main
 from tierwatch.config.schema import Config, ExplanationSettings, IncidentSettings
@@ -10,12 +8,18 @@ from tierwatch.incidents.grouping import group_anomalies
 from tierwatch.incidents.verdicts import read_verdicts, resolve
 from tierwatch.times import to_iso
 
+from tests.support.made import MONDAY, at, log_lines, openings, run_documents
+
 BURSTS = [at(day, hour) for day, hour in ((2, 1), (3, 4), (4, 2), (5, 0.5), (7, 3), (8, 5))]
 DN = "/DC=org/DC=example/CN=transfer robot"
 
 
 def nights():
-    bursts = [line for start in BURSTS for line in log_lines(start, start + 1800, "a", 3, message="backup of volume {n} copied")]
+    bursts = [
+        line
+        for start in BURSTS
+        for line in log_lines(start, start + 1800, "a", 3, message="backup of volume {n} copied")
+    ]
     flood = log_lines(at(9, 12), at(9, 12.5), "a", 3, message="login refused for session {n}")
     return [*log_lines(MONDAY, at(10), "a", quiet=[("a", at(9, 2), at(9, 3))]), *bursts, *flood]
 
@@ -41,8 +45,13 @@ def test_two_false_verdicts_quieten_a_burst_but_no_other_fault():
 
 
 def test_labels_survive_a_rerun_of_analyze(tmp_path, capsys):
-    (tmp_path / "a.jsonl").write_text("".join(json.dumps(line) + "\n" for line in log_lines(MONDAY, at(3), "a", quiet=[("a", at(2), at(2, 2))])))
-    analyze, results = ["analyze", str(tmp_path / "a.jsonl"), "--out", str(tmp_path / "out")], ["--from", str(tmp_path / "out")]
+    (tmp_path / "a.jsonl").write_text(
+        "".join(json.dumps(line) + "\n" for line in log_lines(MONDAY, at(3), "a", quiet=[("a", at(2), at(2, 2))]))
+    )
+    analyze, results = (
+        ["analyze", str(tmp_path / "a.jsonl"), "--out", str(tmp_path / "out")],
+        ["--from", str(tmp_path / "out")],
+    )
     assert main(analyze) == 0
     identifier = json.loads((tmp_path / "out/incidents.ndjson").read_text())["event"]["id"]
     assert main(["label", identifier[:6], "real", "--severity", "medium", "--note", "power cut", *results]) == 0
@@ -56,8 +65,13 @@ def test_labels_survive_a_rerun_of_analyze(tmp_path, capsys):
 
 @pytest.mark.parametrize("masked", [False, True])
 def test_certificate_names_can_be_masked_and_secrets_always_are(masked):
-    flood = [{**line, "user": {"name": DN}} for line in log_lines(at(2), at(2, 1), "a", 2, message=f"user <{DN}> sent Bearer s3cret for {{n}}")]
-    results = run_documents([*log_lines(MONDAY, at(3), "a"), *flood], Config(explanations=ExplanationSettings(mask_users=masked)))
+    flood = [
+        {**line, "user": {"name": DN}}
+        for line in log_lines(at(2), at(2, 1), "a", 2, message=f"user <{DN}> sent Bearer s3cret for {{n}}")
+    ]
+    results = run_documents(
+        [*log_lines(MONDAY, at(3), "a"), *flood], Config(explanations=ExplanationSettings(mask_users=masked))
+    )
     told = {item["type"]: item for item in results["incidents"][0]["tierwatch"]["explanations"]}
     assert (told["template"]["change"], told["template"]["expected"]) == ("new", 0)
     assert told["template"]["count"] == pytest.approx(450, rel=0.1)
@@ -66,13 +80,24 @@ def test_certificate_names_can_be_masked_and_secrets_always_are(masked):
 
 
 def test_templates_keep_outcomes_apart_whatever_the_order():
-    lines = [f"the long running job of user {user} in the main pool was {state}" for user in ("ann", "bob") for state in ("Started", "Paused")]
+    lines = [
+        f"the long running job of user {user} in the main pool was {state}"
+        for user in ("ann", "bob")
+        for state in ("Started", "Paused")
+    ]
     assert len(set(mine_templates(lines))) == 2
     assert mine_templates(lines[::-1]) == mine_templates(lines)[::-1]
 
 
 def anomaly(hour, entity, stream="s", service="x", kind="surge", severity="high", places=None):
-    fields = {"stream": stream, "entity": entity, "detector": "d", "kind": kind, "service": service, "severity": severity}
+    fields = {
+        "stream": stream,
+        "entity": entity,
+        "detector": "d",
+        "kind": kind,
+        "service": service,
+        "severity": severity,
+    }
     return {
         "@timestamp": to_iso(at(0, hour)),
         "event": {"end": to_iso(at(0, hour + 0.25))},

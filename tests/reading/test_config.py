@@ -1,5 +1,4 @@
 import pytest
-
 from tierwatch.config.loader import load_config, parse_config
 from tierwatch.detectors.mutes import MuteSchedule
 from tierwatch.errors import ConfigError
@@ -44,7 +43,9 @@ def test_errors_name_the_key_and_line_but_no_secret(text, told):
 
 
 def test_a_weekly_mute_keeps_its_hour_across_a_clock_change():
-    config = parse_config("timezone: Europe/Rome\nmutes:\n- {entity: 'fe*', start: 2024-03-26 09:00, end: 2024-03-26 10:00, every: week}")
+    config = parse_config(
+        "timezone: Europe/Rome\nmutes:\n- {entity: 'fe*', start: 2024-03-26 09:00, end: 2024-03-26 10:00, every: week}"
+    )
     mutes, start = MuteSchedule(config.mutes, config.timezone), int(from_iso("2024-04-02T07:00Z"))
     assert mutes.find("fe1", Period(start, start + HOUR))
     assert not mutes.find("fe1", Period(start + HOUR, start + 2 * HOUR))

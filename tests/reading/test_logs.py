@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
-from tests.support.storm_samples import DN, FRONTEND, SAMPLES
 from tierwatch.cli import main
 from tierwatch.files import opening
 from tierwatch.records.logs import scanner, storm
@@ -17,6 +15,8 @@ from tierwatch.records.logs.chunks import read_chunks
 from tierwatch.records.logs.layouts import LAYOUTS
 from tierwatch.source import field_value
 from tierwatch.times import from_iso
+
+from tests.support.storm_samples import DN, FRONTEND, SAMPLES
 
 BACKEND = "{} - INFO [main] - something\n"
 
@@ -58,7 +58,9 @@ def test_readings(parse):
 
 def test_operation_lines_take_their_scope_from_the_header(parse):
     line = "03/05 09:15:11 : [Ls] [OK:402,F:25,E:0,Avg:0.021,Std Dev:0.010,m:0.004,M:0.210]\n"
-    found = parse("monitoring.log-20240306", f"03/05 09:15:11 : Last round details:\n{line}03/05 09:15:11 : Details:\n{line}")
+    found = parse(
+        "monitoring.log-20240306", f"03/05 09:15:11 : Last round details:\n{line}03/05 09:15:11 : Details:\n{line}"
+    )
     assert [list(record["storm"]["operation"]) for record in found[1::2]] == [["name", "round"], ["name", "total"]]
 
 
@@ -84,14 +86,35 @@ def test_other_logs(parse, line, time):
 
 
 def test_midnight_and_the_end_of_summer_time(parse):
-    stamps = ["01:59:59.000", "02:30:00.000", "02:59:59.000", "02:00:01.000", "02:30:00.000", "23:59:59.000", "00:00:01.000", "23:59:59.900"]
+    stamps = [
+        "01:59:59.000",
+        "02:30:00.000",
+        "02:59:59.000",
+        "02:00:01.000",
+        "02:30:00.000",
+        "23:59:59.000",
+        "00:00:01.000",
+        "23:59:59.900",
+    ]
     found = parse("storm-backend-2024-10-27.log", "".join(map(BACKEND.format, stamps)), "--timezone", "Europe/Rome")
-    assert [time[8:16] for time in times(found)] == ["26T23:59", "27T00:30", "27T00:59", "27T01:00", "27T01:30", "27T22:59", "27T23:00", "27T22:59"]
+    assert [time[8:16] for time in times(found)] == [
+        "26T23:59",
+        "27T00:30",
+        "27T00:59",
+        "27T01:00",
+        "27T01:30",
+        "27T22:59",
+        "27T23:00",
+        "27T22:59",
+    ]
 
 
 def test_a_january_file_holds_december_lines(parse):
     lines = [FRONTEND.replace("03/05", day) + "x\n" for day in ("12/31", "01/01")]
-    assert [time[:10] for time in times(parse("storm-frontend-server.log-20250101", "".join(lines)))] == ["2024-12-31", "2025-01-01"]
+    assert [time[:10] for time in times(parse("storm-frontend-server.log-20250101", "".join(lines)))] == [
+        "2024-12-31",
+        "2025-01-01",
+    ]
 
 
 def test_an_undated_file_ends_when_it_was_last_changed(parse, tmp_path):
@@ -105,15 +128,28 @@ def test_an_undated_file_ends_when_it_was_last_changed(parse, tmp_path):
 def test_traces_join_their_record_across_pieces(parse, monkeypatch):
     monkeypatch.setattr(opening, "_PIECE", 64)
     record = BACKEND.format("09:00:00.000") + "java.lang.IllegalStateException: x\n\tat a.B.c(B.java:1)\n"
-    assert [found["message"] for found in parse("storm-backend-2024-03-05.log.gz", gzip.compress((record * 500).encode()))] == [record.rstrip()] * 500
+    assert [
+        found["message"] for found in parse("storm-backend-2024-03-05.log.gz", gzip.compress((record * 500).encode()))
+    ] == [record.rstrip()] * 500
 
 
 def test_two_frontend_records_on_one_line(parse):
-    found = parse("storm-frontend-server.log-20240306", f"{FRONTEND}a warning{FRONTEND}Result for request 'Ls' is 'SRM_FAILURE'\n")
+    found = parse(
+        "storm-frontend-server.log-20240306", f"{FRONTEND}a warning{FRONTEND}Result for request 'Ls' is 'SRM_FAILURE'\n"
+    )
     assert [record["event"].get("outcome") for record in found] == [None, "failure"]
 
 
-@pytest.mark.parametrize("saved", [lambda text: text.encode("utf-16"), lambda text: text.encode("utf-8-sig"), lambda text: text.encode("latin-1"), lambda text: text.replace("\n", "\r\n"), lambda text: text.replace("\n", "\r")])
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.encode("utf-16"),
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.encode("latin-1"),
+        lambda text: text.replace("\n", "\r\n"),
+        lambda text: text.replace("\n", "\r"),
+    ],
+)
 def test_as_windows_saves_it(parse, saved):
     text = "2024-03-05 09:00:00 café open\n2024-03-05 09:00:01 shut\n"
     assert parse("a.log", saved(text)) == parse("b.log", text)
@@ -138,7 +174,13 @@ def test_an_endless_line_is_cut_aloud(parse):
 
 @pytest.mark.parametrize(
     ("content", "fix"),
-    [("hello\nworld\n", "--format"), ("01/02/2024 09:00:00 up\n", "--format dmy"), (b"PK\x03\x04", "save it as CSV"), ("", "is empty"), (b"\x00\x01\x02" * 99, "not text")],
+    [
+        ("hello\nworld\n", "--format"),
+        ("01/02/2024 09:00:00 up\n", "--format dmy"),
+        (b"PK\x03\x04", "save it as CSV"),
+        ("", "is empty"),
+        (b"\x00\x01\x02" * 99, "not text"),
+    ],
 )
 def test_what_cannot_be_read_is_refused_with_the_fix(parse, content, fix):
     assert parse("odd.log", content, status=2) == []
@@ -161,22 +203,37 @@ def test_the_linux_log_runs_into_a_new_year(parse, data_dir):
 
 def chunks_of(data, layout):
     unreadable = []
-    return list(read_chunks([data], layout, Calendar(layout.lacks, UTC, 2024), lambda line, _: unreadable.append(line))), unreadable
+    return list(
+        read_chunks([data], layout, Calendar(layout.lacks, UTC, 2024), lambda line, _: unreadable.append(line))
+    ), unreadable
 
 
-@given(st.datetimes(datetime(1971, 1, 1), datetime(2068, 1, 1)), st.sampled_from([("Y-m-dTH:M:Sz", "%Y-%m-%dT%H:%M:%S.%f"), ("a b d H:M:S Y", "%a %b %d %H:%M:%S %Y"), ("ymd HMS ", "%y%m%d %H%M%S ")]))
+@given(
+    st.datetimes(datetime(1971, 1, 1), datetime(2068, 1, 1)),
+    st.sampled_from(
+        [
+            ("Y-m-dTH:M:Sz", "%Y-%m-%dT%H:%M:%S.%f"),
+            ("a b d H:M:S Y", "%a %b %d %H:%M:%S %Y"),
+            ("ymd HMS ", "%y%m%d %H%M%S "),
+        ]
+    ),
+)
 def test_the_stamp_kernel_agrees_with_strptime(moment, layouts):
     text = moment.strftime(layouts[1])
     data = np.frombuffer(f"x {text} y".encode(), np.uint8)
     found = scanner.read_stamps(data, scanner.split_lines(data, False), np.frombuffer(layouts[0].encode(), np.uint8), 2)
     read = datetime.strptime(text, layouts[1])
-    assert found[0, :4] == pytest.approx([read.year, read.month, read.day, read.hour * 3600 + read.minute * 60 + read.second + read.microsecond / 1e6])
+    assert found[0, :4] == pytest.approx(
+        [read.year, read.month, read.day, read.hour * 3600 + read.minute * 60 + read.second + read.microsecond / 1e6]
+    )
 
 
 @given(st.binary(max_size=200))
 def test_the_line_kernel_agrees_with_split(raw):
     bounds = scanner.split_lines(np.frombuffer(raw, np.uint8), False)
-    assert [raw[start:end].rstrip(b"\n") for start, end in zip(bounds, bounds[1:], strict=False)] == raw.removesuffix(b"\n").split(b"\n")[: len(raw)]
+    assert [raw[start:end].rstrip(b"\n") for start, end in zip(bounds, bounds[1:], strict=False)] == raw.removesuffix(
+        b"\n"
+    ).split(b"\n")[: len(raw)]
 
 
 @given(st.lists(st.integers(0, 99), min_size=1))
@@ -187,9 +244,15 @@ def test_the_wrap_kernel_agrees_with_a_loop(positions):
     assert scanner.count_wraps(np.array(positions, float), np.nan, 0, 10.0, 90.0).tolist() == wraps
 
 
-@given(st.data(), st.sampled_from([layout for layout in storm.LAYOUTS if layout.name in ("storm-frontend", "storm-backend")]))
+@given(
+    st.data(),
+    st.sampled_from([layout for layout in storm.LAYOUTS if layout.name in ("storm-frontend", "storm-backend")]),
+)
 def test_hashed_lines_say_what_each_line_says_by_itself(data, layout):
-    parts = st.lists(st.sampled_from([*layout.markers, "Ls", "srmRm", "SRM_SUCCESS", "SRM_ABORTED", "ERROR", "'", " ", "é"]), max_size=6)
+    parts = st.lists(
+        st.sampled_from([*layout.markers, "Ls", "srmRm", "SRM_SUCCESS", "SRM_ABORTED", "ERROR", "'", " ", "é"]),
+        max_size=6,
+    )
     stamp = "03/05 09:00:00 " if layout.glued else "09:00:00.000"
     lines = [stamp + "".join(words) for words in data.draw(st.lists(parts, min_size=1, max_size=30))]
     chunks, _ = chunks_of("\n".join(lines).encode(), layout)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from tierwatch.config.schema import Config
 from tierwatch.errors import InputError
 from tierwatch.files.options import ReadOptions
@@ -12,8 +11,14 @@ START = int(from_iso("2024-03-15T09:00"))
 
 def read(tmp_path, text, notes=None, **options):
     (tmp_path / "t.csv").write_text(text)
-    ((stream, source),) = open_streams([tmp_path / "t.csv"], ReadOptions(**options), Config(), ([] if notes is None else notes).append)
-    found = source.measure(Grid(START, START + 3 * HOUR, HOUR), dict.fromkeys(source.numeric_fields(["*"]), "avg"), [stream.entity] * bool(stream.entity))
+    ((stream, source),) = open_streams(
+        [tmp_path / "t.csv"], ReadOptions(**options), Config(), ([] if notes is None else notes).append
+    )
+    found = source.measure(
+        Grid(START, START + 3 * HOUR, HOUR),
+        dict.fromkeys(source.numeric_fields(["*"]), "avg"),
+        [stream.entity] * bool(stream.entity),
+    )
     return stream, {key: np.nan_to_num(values, nan=-1).tolist() for key, values in found.items()}
 
 
@@ -35,7 +40,12 @@ def test_one_table_as_people_save_it(tmp_path, text):
 
 
 @pytest.mark.parametrize(
-    ("text", "fix"), [("time,n\n01/02/2024 09:00,1\n", "--date-order"), ("time;n\n2024-03-15 09:00;1,234\n", "--decimal"), ("a,b\n1,2\n3,4\n", "--time-column")]
+    ("text", "fix"),
+    [
+        ("time,n\n01/02/2024 09:00,1\n", "--date-order"),
+        ("time;n\n2024-03-15 09:00;1,234\n", "--decimal"),
+        ("a,b\n1,2\n3,4\n", "--time-column"),
+    ],
 )
 def test_what_is_ambiguous_is_refused(tmp_path, text, fix):
     with pytest.raises(InputError, match=fix):
@@ -44,7 +54,9 @@ def test_what_is_ambiguous_is_refused(tmp_path, text, fix):
 
 def test_bad_cells_are_unknown_and_reported(tmp_path):
     notes = []
-    stream, found = read(tmp_path, "time,a,b\n2024-03-15 09:00,1,\n2024-03-15 10:00,oops,5\n2024-03-15 11:00,3,6\nTotal,4,11\n", notes)
+    stream, found = read(
+        tmp_path, "time,a,b\n2024-03-15 09:00,1,\n2024-03-15 10:00,oops,5\n2024-03-15 11:00,3,6\nTotal,4,11\n", notes
+    )
     assert (stream.kind, found) == ("metrics", {((), "a"): [1, -1, 3], ((), "b"): [-1, 5, 6]})
     assert "'oops'" in notes[0]
     assert "line 5" in notes[1]

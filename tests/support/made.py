@@ -2,7 +2,6 @@
 
 import numpy as np
 import orjson
-
 from tierwatch.config.schema import Config
 from tierwatch.documents import KINDS
 from tierwatch.engine import analyze
@@ -30,7 +29,11 @@ def log_lines(start, end, hosts=("a", "b"), every=30, quiet=(), message="request
 def rhythm(days, level=100, seed=0, start=MONDAY):
     """Times a minute apart, and counts with a daily rhythm and quieter weekends."""
     times = start + MINUTE * np.arange(days * DAY // MINUTE)
-    rates = level * (1 + 0.6 * np.sin(2 * np.pi * (times % DAY / DAY - 0.3))) * np.where((times // DAY + 3) % 7 >= 5, 0.7, 1)
+    rates = (
+        level
+        * (1 + 0.6 * np.sin(2 * np.pi * (times % DAY / DAY - 0.3)))
+        * np.where((times // DAY + 3) % 7 >= 5, 0.7, 1)
+    )
     return times, np.random.default_rng(seed).poisson(rates).astype(float)
 
 

@@ -3,7 +3,6 @@
 import copy
 
 import yaml
-
 from tierwatch.cluster.client import Cluster
 from tierwatch.cluster.loading import load
 from tierwatch.config.connection import Connection

@@ -25,8 +25,15 @@ def deliver_pending(store: IndexedResults, alerts: Alerts, clock: Clock, keep_le
         return
     store.refresh("notifications")
     oldest = clock.now() - alerts.give_up_after
-    untried = {"bool": {"filter": between("@timestamp", gt=oldest), "must_not": {"exists": {"field": "tierwatch.delivery.status"}}}}
-    pending = store.find("notifications", {"bool": {"should": [untried, one_of("tierwatch.delivery.status", ["retrying"])]}})
+    untried = {
+        "bool": {
+            "filter": between("@timestamp", gt=oldest),
+            "must_not": {"exists": {"field": "tierwatch.delivery.status"}},
+        }
+    }
+    pending = store.find(
+        "notifications", {"bool": {"should": [untried, one_of("tierwatch.delivery.status", ["retrying"])]}}
+    )
     for notification in sorted(pending, key=lambda found: (from_iso(found["@timestamp"]), found["event"]["id"])):
         delivery = notification["tierwatch"].get("delivery", {"attempts": 0})
         if "next_attempt" in delivery and from_iso(delivery["next_attempt"]) > clock.now():

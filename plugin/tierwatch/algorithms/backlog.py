@@ -9,7 +9,13 @@ from tierwatch.algorithms.jit import kernel
 
 @kernel
 def add_backlog(
-    backlog: np.ndarray, rows: np.ndarray, arrived: np.ndarray, started: np.ndarray, ended: np.ndarray, origin: float, step: float
+    backlog: np.ndarray,
+    rows: np.ndarray,
+    arrived: np.ndarray,
+    started: np.ndarray,
+    ended: np.ndarray,
+    origin: float,
+    step: float,
 ) -> None:
     """Add each job to its row of `backlog`, whose column i is the instant `origin + i * step`."""
     for job in range(len(rows)):

@@ -21,13 +21,18 @@ NORMAL, STRETCHED, PEAK = range(3)
 """Of a test's reach: that of normal windows, that which past anomalies added, and that of the present one."""
 
 # A series' scalars.
-(SEEN, AGE, CENTRE, NOISE, NOISE_SEEN, DAY_NOW, SLOT_NOW, SLOT_SEEN, NIGHTS, EPISODE, CALM, SIDE, RATIO, RATIO_SEEN) = range(14)
+(SEEN, AGE, CENTRE, NOISE, NOISE_SEEN, DAY_NOW, SLOT_NOW, SLOT_SEEN, NIGHTS, EPISODE, CALM, SIDE, RATIO, RATIO_SEEN) = (
+    range(14)
+)
 QUIET, MISSED, LONGEST_QUIET, MOST_MISSED, SILENT, RECENT_COUNT, JITTER, PREVIOUS, SIGNED = range(14, 23)
 SCALARS = 23
 RECENT = 32
 
 # The columns of a judgement.
-EXPECTED, LOWER, UPPER, SCORE, VERDICT, LASTED = range(6)
+EXPECTED, LOWER, UPPER, SCORE, VERDICT, LASTED, NEWNESS = range(7)
+COLUMNS = 7
+"""The score is 1 at the limit. So is newness, which is 0 for all that the series has done before."""
+
 LEARNING, FINE, ABOVE, BELOW, SILENCE, UNKNOWN = range(6)
 
 
@@ -102,8 +107,8 @@ def judge(
     series: Series,
     tuning: Tuning,
 ) -> np.ndarray:
-    """Judge and then learn each window. Returns shape (series, window, 6); a score of 1 is at the limit."""
-    out = np.full((*windows.values.shape, 6), np.nan)
+    """Judge and then learn each window. Returns shape (series, window, COLUMNS)."""
+    out = np.full((*windows.values.shape, COLUMNS), np.nan)
     scratch, excess, allowed = np.empty((4, RECENT)), np.empty((3, 2)), np.empty((3, 2))
     slot_length = DAY / history.shape[2]
     for row in range(len(scalars)):
@@ -122,7 +127,7 @@ def judge(
             low, expected, high, like_days = _usual_now(own, past, day, slot, position, scratch)
             learning = windows.training[row, column] or own[AGE] < tuning.warm_up and own[SEEN] < 700 or own[SEEN] < 12
             _measure(own, reach[row], value, sustained, low, high, like_days, series, tuning, excess, allowed)
-            _judge_level(own, expected, low, high, like_days, excess, allowed, series, found)
+            _judge_level(own, reach[row], expected, low, high, like_days, excess, allowed, series, found)
             if learning:
                 found[VERDICT], found[SCORE] = LEARNING, 0.0
             if not series.upward_only:
@@ -132,7 +137,9 @@ def judge(
                 own[QUIET] = own[MISSED] = own[RECENT_COUNT] = 0
                 continue
             _learn(own, reach[row], value, sustained, expected, excess, allowed, series, tuning, found)
-            seasonal.remember(past[day % seasonal.DAYS, slot], own[SLOT_SEEN], value, sustained, found[VERDICT] >= ABOVE)
+            seasonal.remember(
+                past[day % seasonal.DAYS, slot], own[SLOT_SEEN], value, sustained, found[VERDICT] >= ABOVE
+            )
             own[SLOT_SEEN] += 1
             own[NIGHTS] += series.window * (local % DAY < 5 * HOUR)
             if own[EPISODE] >= max(tuning.accept_after, 12 * series.window) and found[VERDICT] in (ABOVE, BELOW):
@@ -228,6 +235,7 @@ def _measure(
 @kernel
 def _judge_level(
     own: np.ndarray,
+    reach: np.ndarray,
     expected: float,
     low: float,
     high: float,
@@ -237,11 +245,14 @@ def _judge_level(
     series: Series,
     found: np.ndarray,
 ) -> None:
-    score, side = 0.0, UP
+    score, side, found[NEWNESS] = 0.0, UP, 0.0
     for test in range(3):
         for direction in range(1 if series.upward_only else 2):
-            if excess[test, direction] / allowed[test, direction] > score:
-                score, side = excess[test, direction] / allowed[test, direction], direction
+            gone, limit = excess[test, direction], allowed[test, direction]
+            known = min(reach[test, direction, NORMAL], 0.9 * limit)
+            found[NEWNESS] = max(found[NEWNESS], (gone - known) / (limit - known))
+            if gone / limit > score:
+                score, side = gone / limit, direction
     centre = root(own[CENTRE])
     upper = centre + min(allowed[BLIP, UP], allowed[SUSTAINED, UP])
     lower = centre - min(allowed[BLIP, DOWN], allowed[SUSTAINED, DOWN])
@@ -277,7 +288,9 @@ def _judge_silence(
             own[MOST_MISSED] = max(own[MOST_MISSED], min(own[MISSED], tuning.evidence))
         else:
             # Only so much is learned that the same silence would page again, well before its end.
-            own[LONGEST_QUIET] = max(own[LONGEST_QUIET], min(2 * own[LONGEST_QUIET], own[QUIET] / 2 / tuning.quiet_factor))
+            own[LONGEST_QUIET] = max(
+                own[LONGEST_QUIET], min(2 * own[LONGEST_QUIET], own[QUIET] / 2 / tuning.quiet_factor)
+            )
         own[QUIET] = own[MISSED] = own[SILENT] = 0
         return
     own[QUIET] += series.window
@@ -286,7 +299,10 @@ def _judge_silence(
         chance = 0.4 / math.sqrt(series.window / MINUTE) if series.counts else 1e-9
         own[MISSED] += floor / max(own[JITTER], chance) ** 2
     watched = found[VERDICT] != LEARNING or _has_watched_a_night(own)
-    overdue = own[QUIET] > tuning.quiet_factor * max(own[LONGEST_QUIET], series.window, HOUR) and own[AGE] > WEEK
+    overdue = (
+        own[QUIET] > tuning.quiet_factor * max(own[LONGEST_QUIET], series.window, HOUR)
+        and own[AGE] - own[QUIET] >= WEEK - DAY
+    )
     lacking = own[CENTRE] > 0 and (not series.counts or own[CENTRE] * own[QUIET] / MINUTE >= 30)
     unlikely = own[MISSED] >= tuning.evidence + 2 * own[MOST_MISSED] and (series.counts or own[QUIET] > MINUTE)
     if own[SILENT] or (watched and not training and (unlikely or (overdue and lacking))):

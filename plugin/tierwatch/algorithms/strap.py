@@ -92,7 +92,9 @@ class StrAP:
     def candidates(self) -> set[int]:
         """The positions of the items that are exemplars, or may yet become one."""
         waiting = self._reservoir.facts[: self._counters[WAITING], POSITION]
-        positions = np.concatenate([self._facts[:, POSITION], self._challengers.positions[self._challengers.gains > 0], waiting])
+        positions = np.concatenate(
+            [self._facts[:, POSITION], self._challengers.positions[self._challengers.gains > 0], waiting]
+        )
         return {*range(len(self._first)), *map(int, positions)}
 
     def learn_many(self, X: ArrayLike) -> np.ndarray:
@@ -172,7 +174,9 @@ class StrAP:
     def _start(self) -> None:
         points, positions = self._first, np.arange(self.seen)
         self.penalty = self._scale[1] if self._scale else median_cost(squared_distances(points, points)) / self._detail
-        squares = self._cluster(points, np.column_stack([positions, np.ones(self.seen), np.zeros(self.seen), positions]))
+        squares = self._cluster(
+            points, np.column_stack([positions, np.ones(self.seen), np.zeros(self.seen), positions])
+        )
         self.epsilon = self._finest = self._scale[0] if self._scale else self._fit * float(np.sqrt(squares).mean())
         if self.seen == self._initial:
             self._first = points[:0]

@@ -50,7 +50,9 @@ def mine_templates(lines: Sequence[str]) -> list[str]:
     for words in sorted(set(masked)):
         templates = groups[len(words), *(word for word in words if _TELLING.search(word))]
         fixed = max(1, sum(ANY not in word for word in words))
-        scores = [sum(a == b and ANY not in a for a, b in zip(words, other, strict=True)) / fixed for other in templates[-50:]]
+        scores = [
+            sum(a == b and ANY not in a for a, b in zip(words, other, strict=True)) / fixed for other in templates[-50:]
+        ]
         if scores and max(scores) >= _SIMILARITY:
             home = templates[-50:][scores.index(max(scores))]
             home[:] = [a if a == b else ANY for a, b in zip(words, home, strict=True)]

@@ -92,4 +92,6 @@ def _storm_datasets(cluster: Cluster, fields: FieldMap) -> list[str]:
         return []
     terms = {"field": _term(fields, "event.dataset"), "size": 200}
     reply = cluster.search(fields.index, {"size": 0, "aggs": {"d": {"terms": terms}}})
-    return sorted(bucket["key"] for bucket in reply["aggregations"]["d"]["buckets"] if bucket["key"].startswith("storm."))
+    return sorted(
+        bucket["key"] for bucket in reply["aggregations"]["d"]["buckets"] if bucket["key"].startswith("storm.")
+    )

@@ -79,7 +79,9 @@ class ClusterSource:
         totals: dict[tuple[Group, str], np.ndarray] = defaultdict(lambda: np.tile([[0], [0], [np.nan]], len(grid)))
         for group, at, buckets in self._series(grid, by, wanted, stats):
             for key, name in zip(stats, names, strict=True):
-                rows = [(i, b[key]["count"], b[key]["sum"], b[key]["max"]) for i, b in enumerate(buckets) if b[key]["count"]]
+                rows = [
+                    (i, b[key]["count"], b[key]["sum"], b[key]["max"]) for i, b in enumerate(buckets) if b[key]["count"]
+                ]
                 if rows:
                     which, count, total, most = np.array(rows, dtype=float).T
                     own, places = totals[group, name], at[which.astype(np.intp)]

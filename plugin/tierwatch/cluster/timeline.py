@@ -35,7 +35,9 @@ class Timeline:
     def during(self, period: Period) -> Document:
         # date_nanos holds nothing before 1970 or after 2262, and refuses such bounds.
         start, end = (min(max(int(bound), 0), 9 * 10**9) * self.units for bound in period)
-        return {"range": {self.field: {"gte": start, "lt": end, **({"format": "epoch_millis"} if self.is_date else {})}}}
+        return {
+            "range": {self.field: {"gte": start, "lt": end, **({"format": "epoch_millis"} if self.is_date else {})}}
+        }
 
     def histogram(self, step: int) -> Document:
         """Only the buckets that hold documents."""

@@ -10,9 +10,7 @@ _LISTED = 20
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_options(parser)
-    parser.add_argument(
-        "--out", type=Path, default=Path("tierwatch-out"), metavar="DIR", help="default: %(default)s"
-    )
+    parser.add_argument("--out", type=Path, default=Path("tierwatch-out"), metavar="DIR", help="default: %(default)s")
     add_config(parser, optional=True)
     parser.add_argument("--window", type=duration, metavar="15m", help="the scoring step")
     parser.add_argument("--learn-until", metavar="TIME", help="the history before this is for training only")

@@ -11,7 +11,11 @@ from tierwatch.times import time_zone
 def add_file_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders; - is standard input")
     group = parser.add_argument_group("reading files")
-    group.add_argument("--format", metavar="NAME", help="the layout, if it is not recognised, such as storm-backend, syslog, csv or swf")
+    group.add_argument(
+        "--format",
+        metavar="NAME",
+        help="the layout, if it is not recognised, such as storm-backend, syslog, csv or swf",
+    )
     group.add_argument("--timezone", type=_zone, metavar="Z", help="of times that give none (default: UTC)")
     group.add_argument("--date", type=_date, metavar="YYYY-MM-DD", help="of the first line, if lines and name lack it")
     group.add_argument("--year", type=_year, help="of the first line, if lines and name lack it")

@@ -8,7 +8,10 @@ from tierwatch.terminal import print_table, say, warn
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "loads", nargs="*", metavar="METRIC=VALUE", help="a value, or a multiple of the mean such as 3x; none lists the metrics"
+        "loads",
+        nargs="*",
+        metavar="METRIC=VALUE",
+        help="a value, or a multiple of the mean such as 3x; none lists the metrics",
     )
     parser.add_argument("--stream", metavar="NAME", help="the metrics stream, if there are several")
     add_results(parser)
@@ -24,7 +27,9 @@ def run(args: argparse.Namespace) -> None:
     fitting = [name for name, model in models.items() if {metric["name"] for metric in model["metrics"]} >= set(asked)]
     stream = args.stream or next(iter(fitting or models), None)
     if stream not in models:
-        raise ConfigError(f"no invariants have been learned{f' for {stream}' if stream else ''}; streams that have some: {', '.join(models) or 'none'}")
+        raise ConfigError(
+            f"no invariants have been learned{f' for {stream}' if stream else ''}; streams that have some: {', '.join(models) or 'none'}"
+        )
     ranges = {metric["name"]: metric for metric in models[stream]["metrics"]}
     given = dict(_load(text, ranges) for text in args.loads)
     balances = []
@@ -39,7 +44,12 @@ def run(args: argparse.Namespace) -> None:
     outside = [name for name, (value, _) in shown.items() if not ranges[name]["min"] <= value <= ranges[name]["max"]]
     say(f"Stream {stream}")
     rows = [
-        (name, figure(value), f"{figure(ranges[name]['min'])} to {figure(ranges[name]['max'])}", how + "; outside the range seen" * (name in outside))
+        (
+            name,
+            figure(value),
+            f"{figure(ranges[name]['min'])} to {figure(ranges[name]['max'])}",
+            how + "; outside the range seen" * (name in outside),
+        )
         for name, (value, how) in shown.items()
     ]
     print_table(("METRIC", "VALUE", "SEEN", "HOW"), rows)

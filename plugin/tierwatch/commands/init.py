@@ -37,7 +37,9 @@ def run(args: argparse.Namespace) -> None:
         streams = [{"name": "storm", "index": "storm-*"}]
     given = {key: value for key, value in vars(connection).items() if value != getattr(Connection, key)}
     settings = {key: str(value) if isinstance(value, Path) else value for key, value in given.items()}
-    text = _HEADER + yaml.safe_dump({"cluster": settings, "timezone": args.timezone, "streams": streams}, sort_keys=False)
+    text = _HEADER + yaml.safe_dump(
+        {"cluster": settings, "timezone": args.timezone, "streams": streams}, sort_keys=False
+    )
     parse_config(text, str(args.out))
     args.out.parent.mkdir(parents=True, exist_ok=True)
     args.out.write_text(text, encoding="utf-8")

@@ -7,9 +7,7 @@ from tierwatch.times import Clock
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("id", help="the incident; the start of its id is enough")
-    parser.add_argument(
-        "verdict", nargs="?", choices=("false", "real"), help="what is marked false twice stops paging"
-    )
+    parser.add_argument("verdict", nargs="?", choices=("false", "real"), help="what is marked false twice stops paging")
     parser.add_argument("--severity", choices=("normal", "low", "medium", "high"), help="what it should be")
     parser.add_argument("--note", help="shown with this incident and with later ones like it")
     add_results(parser)

@@ -39,7 +39,10 @@ class Roll:
     def forget(self, now: int, window: int) -> np.ndarray:
         """Drop those that are long gone, and say which were kept."""
         kept = self._last_seen >= now - max(_FORGOTTEN_AFTER, 20 * window)
-        self.names, self._last_seen = [name for name, stays in zip(self.names, kept, strict=True) if stays], self._last_seen[kept]
+        self.names, self._last_seen = (
+            [name for name, stays in zip(self.names, kept, strict=True) if stays],
+            self._last_seen[kept],
+        )
         return kept
 
     def save(self) -> State:

@@ -24,7 +24,7 @@ def local_starts(windows: Grid, zone_name: str) -> np.ndarray:
     zone, starts = time_zone(zone_name), np.arange(windows.start, windows.end, windows.step, dtype=float)
 
     def offset(instant: float) -> float:
-        return (found.total_seconds() if (found := datetime.fromtimestamp(instant, zone).utcoffset()) else 0.0)
+        return found.total_seconds() if (found := datetime.fromtimestamp(instant, zone).utcoffset()) else 0.0
 
     if windows.end - windows.start <= 7 * DAY and offset(starts[0]) == offset(starts[-1]):
         return starts + offset(starts[0])

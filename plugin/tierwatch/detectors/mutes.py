@@ -37,9 +37,7 @@ class MuteSchedule:
         return None
 
     def _occurrences(self, mute: Mute, within: Period) -> Iterator[Period]:
-        first = Period(
-            -_FOREVER if mute.start is None else mute.start, _FOREVER if mute.end is None else mute.end
-        )
+        first = Period(-_FOREVER if mute.start is None else mute.start, _FOREVER if mute.end is None else mute.end)
         candidates = self._repeats(first, 1 if mute.every == "day" else 7, within) if mute.every else [first]
         return (found for found in candidates if found.start < within.end and found.end > within.start)
 

@@ -45,7 +45,9 @@ class WorkloadDetector(Detector):
 
     def __init__(self, settings: WorkloadSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._columns = (settings.history + settings.longest_run + settings.refit + context.stream.window) // settings.step + 3
+        self._columns = (
+            settings.history + settings.longest_run + settings.refit + context.stream.window
+        ) // settings.step + 3
         self._ces: dict[str, int] = {}
         self._backlog = np.zeros((0, self._columns))
         self._jobs = np.zeros((0, self._columns))
@@ -75,7 +77,9 @@ class WorkloadDetector(Detector):
             notes.append("workload: no job has a wait, so the backlog counts running work only")
         if counts["too_long"]:
             limit = spoken_duration(self.settings.longest_run)
-            notes.append(f"workload: left out {counts['too_long']:,} job(s) that ran longer than {limit}; see longest_run")
+            notes.append(
+                f"workload: left out {counts['too_long']:,} job(s) that ran longer than {limit}; see longest_run"
+            )
         if counts["jobs"] and not counts["fitted"]:
             needed = spoken_duration(_FEWEST_POINTS * self.settings.step + self.settings.longest_run)
             notes.append(f"workload: no regimes yet; a CE needs {needed} of history and {self.settings.min_jobs} jobs")
@@ -94,7 +98,11 @@ class WorkloadDetector(Detector):
 
     def _add(self, block: JobBlock, jobs: slice) -> None:
         wait, run = block.durations[jobs, -2:].T
-        for key, found in (("with_run", run >= 0), ("with_wait", wait >= 0), ("too_long", run > self.settings.longest_run)):
+        for key, found in (
+            ("with_run", run >= 0),
+            ("with_wait", wait >= 0),
+            ("too_long", run > self.settings.longest_run),
+        ):
             self._counts[key] += int(found.sum())
         self._counts["jobs"] += len(run)
         usable = run <= self.settings.longest_run
@@ -120,10 +128,16 @@ class WorkloadDetector(Detector):
             return
         jobs = self._jobs[:, :points].sum(axis=1)
         active = (self._backlog[:, :points] > 0).mean(axis=1)
-        busy = [ce for ce, row in self._ces.items() if jobs[row] >= self.settings.min_jobs and active[row] >= _BUSY_SHARE]
+        busy = [
+            ce for ce, row in self._ces.items() if jobs[row] >= self.settings.min_jobs and active[row] >= _BUSY_SHARE
+        ]
         busy = sorted(busy, key=lambda ce: (-jobs[self._ces[ce]], ce))[: self.settings.max_ces]
         series = {ce: self._backlog[self._ces[ce], :points] for ce in busy}
-        fits = {ce: auto_parm(np.diff(own), self.settings.max_order) for ce, own in series.items() if points > _FEWEST_POINTS}
+        fits = {
+            ce: auto_parm(np.diff(own), self.settings.max_order)
+            for ce, own in series.items()
+            if points > _FEWEST_POINTS
+        }
         self._counts["fitted"], self._counts["idle"] = len(fits), len(self._ces) - len(fits)
         # Difference i leads up to sample i + 1.
         instants = {ce: [origin + (at + 1) * step for at in fit.breakpoints] for ce, fit in fits.items()}
@@ -138,7 +152,9 @@ class WorkloadDetector(Detector):
             for index, frequency, order in self._confirm(ce, fit, instants[ce], origin):
                 at = instants[ce][index]
                 facts = {"frequency": frequency, "voted_order": order, "shared_with": shared[ce, at]}
-                findings.anomalies.append(_annotation(ce, Period(at, at + step), *regimes[index : index + 2], facts, now))
+                findings.anomalies.append(
+                    _annotation(ce, Period(at, at + step), *regimes[index : index + 2], facts, now)
+                )
         self._seen, self._written_until = instants, settled
 
     def _confirm(self, ce: str, fit: PiecewiseAR, instants: list[int], origin: int) -> list[tuple[int, float, int]]:
@@ -158,7 +174,11 @@ class WorkloadDetector(Detector):
         confirmed = []
         for index in new:
             position = fit.breakpoints[index] - around[0].start
-            vote = max((vote for vote in votes if abs(vote.position - position) < RESOLUTION), key=lambda vote: vote.frequency, default=None)
+            vote = max(
+                (vote for vote in votes if abs(vote.position - position) < RESOLUTION),
+                key=lambda vote: vote.frequency,
+                default=None,
+            )
             if vote and vote.frequency >= _CONFIRMING_SHARE:
                 confirmed.append((index, vote.frequency, vote.order))
             decided.append(instants[index])
@@ -169,7 +189,8 @@ class WorkloadDetector(Detector):
         if (shift := (instant - origin) // self.settings.step) > 0:
             kept = self._jobs[:, shift:].any(axis=1)
             self._backlog, self._jobs = (
-                np.pad(table[kept, shift:], ((0, 0), (0, min(shift, self._columns)))) for table in (self._backlog, self._jobs)
+                np.pad(table[kept, shift:], ((0, 0), (0, min(shift, self._columns))))
+                for table in (self._backlog, self._jobs)
             )
             self._ces = {ce: row for row, ce in enumerate(ce for ce, row in self._ces.items() if kept[row])}
             self._decided = {ce: found for ce, found in self._decided.items() if ce in self._ces}
@@ -222,4 +243,6 @@ def _annotation(ce: str, period: Period, before: State, after: State, facts: Sta
     where = "" if ce == MISSING else f" of {ce}"
     message = f"The backlog{where} changed regime: {described(after)}; before, {described(before)}{also}."
     details = {"workload": {"before": before, "after": after, **facts}}
-    return Anomaly(period, _entity(ce), "low", facts["frequency"], details, "breakpoint", message, annotation=True, known_at=now)
+    return Anomaly(
+        period, _entity(ce), "low", facts["frequency"], details, "breakpoint", message, annotation=True, known_at=now
+    )

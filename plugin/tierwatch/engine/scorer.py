@@ -51,7 +51,9 @@ class StreamScorer:
         mutes = [mute for mute in config.mutes if mute.covers_stream(stream.name)]
         self._mutes = MuteSchedule(mutes, config.timezone)
         self._memory = VerdictMemory(stream.name, verdicts)
-        context = Context(stream, self._mutes, learn_until, self._memory.confirmed_faults(stream.service or stream.name))
+        context = Context(
+            stream, self._mutes, learn_until, self._memory.confirmed_faults(stream.service or stream.name)
+        )
         self._builder = feature_builder(stream, source)
         self._explainer = EpisodeExplainer(stream, source, config.explanations)
         self._detectors = {}
@@ -81,7 +83,9 @@ class StreamScorer:
             yield Scored(windows, documents)
 
     def notes(self) -> list[str]:
-        return [note for part in (self._builder.notes(), *(d.notes() for d in self._detectors.values())) for note in part]
+        return [
+            note for part in (self._builder.notes(), *(d.notes() for d in self._detectors.values())) for note in part
+        ]
 
     def save(self) -> State:
         return {

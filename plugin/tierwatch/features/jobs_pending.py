@@ -52,9 +52,7 @@ class PendingJobs:
     def _forget(self, now: float) -> None:
         while self._over and (next(iter(self._over.values())) < now - _ECHO or len(self._over) > MOST_PENDING):
             self._over.popitem(last=False)
-        while self._open and (
-            next(iter(self._open.values())).heard < now - PATIENCE or len(self._open) > MOST_PENDING
-        ):
+        while self._open and (next(iter(self._open.values())).heard < now - PATIENCE or len(self._open) > MOST_PENDING):
             _, job = self._open.popitem(last=False)
             self.dropped += not job.is_parent and (not job.attempts or job.attempts[-1].status == UNFINISHED)
 

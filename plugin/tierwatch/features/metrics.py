@@ -42,13 +42,21 @@ class MetricBuilder:
         found: dict[str, Series] = {}
         if selection.preset == "storm":
             found.update(self._requests(windows))
-            found.update(self._measured(windows, _STORM_GAUGES, _STORM_COUNTERS, stream.entity or stream.fields.host, [_STORM_METRIC_NAME]))
+            found.update(
+                self._measured(
+                    windows, _STORM_GAUGES, _STORM_COUNTERS, stream.entity or stream.fields.host, [_STORM_METRIC_NAME]
+                )
+            )
         elif selection.preset == "jobs":
             found.update(self._job_flows(windows))
         if selection.gauges or selection.counters or not selection.preset:
             counters = self._source.numeric_fields(selection.counters)
             everything = not (selection.preset or selection.gauges or selection.counters)
-            gauges = [name for name in self._source.numeric_fields(["*"] if everything else selection.gauges) if name not in counters]
+            gauges = [
+                name
+                for name in self._source.numeric_fields(["*"] if everything else selection.gauges)
+                if name not in counters
+            ]
             found.update(self._measured(windows, gauges, counters, stream.entity, selection.by))
         self._counters.forget_before(windows.end)
         for name in matching(found, selection.exclude):
@@ -56,7 +64,9 @@ class MetricBuilder:
         starts = np.arange(windows.start, windows.end, windows.step)
         # A window with no record at all is for the log-rate detector; here it would only teach zeros.
         any_count = np.any([~np.isnan(series.values) for series in found.values() if series.is_count], axis=0)
-        return self._roster.block(windows, found, any_count & (starts >= covered.start) & (starts + windows.step <= covered.end))
+        return self._roster.block(
+            windows, found, any_count & (starts >= covered.start) & (starts + windows.step <= covered.end)
+        )
 
     def notes(self) -> list[str]:
         return self._roster.notes()
@@ -68,17 +78,25 @@ class MetricBuilder:
         self._roster.restore(state["roster"])
         self._counters.restore(state["counters"])
 
-    def _measured(self, windows: Grid, gauges: Sequence[str], counters: Sequence[str], place: str | None, by: Sequence[str]) -> Named:
+    def _measured(
+        self, windows: Grid, gauges: Sequence[str], counters: Sequence[str], place: str | None, by: Sequence[str]
+    ) -> Named:
         def named(group: Group, field: str, values: np.ndarray) -> tuple[str, Series]:
             where = group[0] if place and group[0] != MISSING else ""
             parts = [part for part in group[bool(place) :] if part != MISSING]
-            return _name(where, field.removeprefix("storm.") + "".join(f"[{part}]" for part in parts)), Series(values, where, detail=len(parts))
+            return _name(where, field.removeprefix("storm.") + "".join(f"[{part}]" for part in parts)), Series(
+                values, where, detail=len(parts)
+            )
 
         split = [*filter(None, [place]), *by]
-        for (group, field), values in self._source.measure(windows, dict.fromkeys(gauges, "avg"), split).items() if gauges else ():
+        for (group, field), values in (
+            self._source.measure(windows, dict.fromkeys(gauges, "avg"), split).items() if gauges else ()
+        ):
             yield named(group, field, values)
         buckets = Grid(windows.start, windows.end, counter_step(windows.step, self._stream.step))
-        for (group, field), values in self._source.measure(buckets, dict.fromkeys(counters, "max"), split).items() if counters else ():
+        for (group, field), values in (
+            self._source.measure(buckets, dict.fromkeys(counters, "max"), split).items() if counters else ()
+        ):
             yield named(group, field, self._counters.rates(repr((group, field)), buckets, values))
 
     def _requests(self, windows: Grid) -> Named:
@@ -109,7 +127,10 @@ def _summed(counts: list[tuple[str, str, int, np.ndarray]], windows: Grid) -> Na
         key = ("" if place == MISSING else place, what, detail)
         totals[key] = totals.get(key, 0) + found
     for (place, what, detail), total in totals.items():
-        yield _name(place, what), Series(np.where(total > 0, total * MINUTE / windows.step, np.nan), place, True, detail)
+        yield (
+            _name(place, what),
+            Series(np.where(total > 0, total * MINUTE / windows.step, np.nan), place, True, detail),
+        )
 
 
 def _name(place: str, what: str) -> str:

@@ -54,7 +54,9 @@ class Roster:
                     columns[name], places[name] = np.full(len(days), np.nan), member.place
                 rows = slice(joined.get(name, start), end)
                 values = found[name].values[rows] if name in found else columns[name][rows]
-                columns[name][rows] = np.where(counted[rows], np.nan_to_num(values), np.nan) if member.is_count else values
+                columns[name][rows] = (
+                    np.where(counted[rows], np.nan_to_num(values), np.nan) if member.is_count else values
+                )
         names = sorted(name for name, column in columns.items() if not np.isnan(column).all())
         table = np.array([columns[name] for name in names]).reshape(len(names), len(days)).T
         return MetricBlock(windows, names, [places[name] for name in names], np.ascontiguousarray(table))

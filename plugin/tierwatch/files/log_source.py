@@ -80,7 +80,9 @@ class LogStore:
             yield bucket * self.step, places[kept].tobytes(), text
 
     def lines(self, period: Period, host: str | None) -> Iterator[tuple[float, Layout, str, bytes]]:
-        query = "SELECT host, layout, places, text FROM runs WHERE start >= ? AND start < ? AND host = coalesce(?, host)"
+        query = (
+            "SELECT host, layout, places, text FROM runs WHERE start >= ? AND start < ? AND host = coalesce(?, host)"
+        )
         for found_on, layout, places, text in self.samples.execute(f"{query} ORDER BY rowid", [*period, host]):
             at = 0
             for time, length in np.frombuffer(places).reshape(-1, 2).tolist():
@@ -122,10 +124,14 @@ class LogSource(DocumentSource):
 
     def earliest(self, periods: Sequence[Period], entity: str, limit: int) -> list[list[tuple[float, Document]]]:
         host = None if entity == ALL else "" if entity == MISSING else entity
-        describers: dict[Layout, Describe] = {item: item.describer() for store in self._stores for item in store.layouts}
+        describers: dict[Layout, Describe] = {
+            item: item.describer() for store in self._stores for item in store.layouts
+        }
         found = []
         for period in periods:
-            lines = sorted((line for store in self._stores for line in store.lines(period, host)), key=lambda line: line[0])
+            lines = sorted(
+                (line for store in self._stores for line in store.lines(period, host)), key=lambda line: line[0]
+            )
             documents = []
             for time, layout, found_on, raw in lines[:limit]:
                 text = decode(raw)

@@ -56,7 +56,9 @@ class DocumentSource:
     def line_counts(self, grid: Grid) -> dict[str, LineCounts]:
         stream = self._stream
         counts: dict[str, LineCounts] = defaultdict(lambda: LineCounts(np.zeros(len(grid)), np.zeros(len(grid))))
-        for (outcome, *entity), found in self.count(grid, [stream.fields.outcome, *filter(None, [stream.entity])]).items():
+        for (outcome, *entity), found in self.count(
+            grid, [stream.fields.outcome, *filter(None, [stream.entity])]
+        ).items():
             own = counts[entity[0] if entity else ALL]
             own.lines[:] += found
             own.failures[:] += found * (outcome == "failure")

@@ -76,7 +76,9 @@ def _text_logs(readers: list[Reader], config: Config) -> Streams:
     streams: Streams = []
     storm_stores = []
     selection = MetricSelection("storm")
-    metrics = replace(config.stream("storm-invariants", kind="metrics", metrics=selection, service="storm"), fields=Fields())
+    metrics = replace(
+        config.stream("storm-invariants", kind="metrics", metrics=selection, service="storm"), fields=Fields()
+    )
     readings = DocumentSource(metrics)
     for name, group in _by_name(readers).items():
         is_storm = any(reader.input.layout and reader.input.layout.is_storm for reader in group)
@@ -115,7 +117,9 @@ def _jobs(readers: list[Reader], config: Config) -> Streams:
     jobs = configured or config.stream("jobs", kind="jobs", service="jobs")
     jobs = replace(jobs, jobs=JobMapping(), fields=Fields(), entity=None)
     source = _documents(jobs, readers)
-    flows = config.stream("jobs-invariants", kind="metrics", metrics=MetricSelection("jobs"), service=jobs.service or jobs.name)
+    flows = config.stream(
+        "jobs-invariants", kind="metrics", metrics=MetricSelection("jobs"), service=jobs.service or jobs.name
+    )
     return [(jobs, source), (replace(flows, jobs=JobMapping(), fields=Fields()), source)]
 
 

@@ -24,7 +24,11 @@ class Table:
 
     def is_continued_by(self, other: "Table") -> bool:
         """As July's export is by August's."""
-        alike = (undated(self.name), list(self.columns), self.entity) == (undated(other.name), list(other.columns), other.entity)
+        alike = (undated(self.name), list(self.columns), self.entity) == (
+            undated(other.name),
+            list(other.columns),
+            other.entity,
+        )
         return alike and 0 < other.times.min() - self.times.max() <= WEEK
 
 
@@ -38,7 +42,13 @@ def read_table(reader: Reader, shape: Shape) -> Table | None:
             parts.append(reader.numbers(rows, name))
     if not times:
         return None
-    table = Table(stem(reader.input.path), np.concatenate(times), {name: np.concatenate(parts) for name, parts in columns.items()}, None, None)
+    table = Table(
+        stem(reader.input.path),
+        np.concatenate(times),
+        {name: np.concatenate(parts) for name, parts in columns.items()},
+        None,
+        None,
+    )
     # In a long table, each time comes once for each host or queue.
     if len(set(labels)) > 1 and len(np.unique(table.times)) <= 0.6 * len(table.times):
         table.entity, table.entities = shape.texts[0], np.array(labels, dtype=object)

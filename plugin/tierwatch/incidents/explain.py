@@ -19,14 +19,22 @@ _LEAST_SHARE = 0.1
 _MOST_TEMPLATES, _MOST_VALUES = 4, 2
 _LONGEST_TEXT = 400
 _CERTIFICATE_NAME = re.compile(r"(?i)\b(CN|emailAddress|E|UID)=(?:[^/,'\">#.]|\.(?=\S)|(?<=\w)'(?=\w))+")
-_SECRET = re.compile(r"(?i)\b(bearer |(?:password|passwd|secret|api_?key|access_token|authz)[\"']?[=:] ?[\"']?)[^\s&'\"]+|(?<=://)[^\s/@:]+:[^\s/@]+(?=@)")
+_SECRET = re.compile(
+    r"(?i)\b(bearer |(?:password|passwd|secret|api_?key|access_token|authz)[\"']?[=:] ?[\"']?)[^\s&'\"]+|(?<=://)[^\s/@:]+:[^\s/@]+(?=@)"
+)
 
 
-def explain(anomaly: Anomaly, normal: Sequence[Period], stream: Stream, source: Source, settings: ExplanationSettings) -> None:
+def explain(
+    anomaly: Anomaly, normal: Sequence[Period], stream: Stream, source: Source, settings: ExplanationSettings
+) -> None:
     """Adds to the anomaly's explanations and signature."""
-    samples = [sample_lines(periods, anomaly.entity, stream, source, settings) for periods in ([anomaly.period], normal)]
+    samples = [
+        sample_lines(periods, anomaly.entity, stream, source, settings) for periods in ([anomaly.period], normal)
+    ]
     if anomaly.kind == "failures" and not stream.failure_filter:
-        samples = [[line for line in sample if field_value(line[1], stream.fields.outcome) == "failure"] for sample in samples]
+        samples = [
+            [line for line in sample if field_value(line[1], stream.fields.outcome) == "failure"] for sample in samples
+        ]
     now, before = samples
     texts = [_shown(_text(document, stream.fields.message), document, stream, settings) for _, document in now + before]
     templates = mine_templates(texts)
@@ -67,7 +75,11 @@ def _changes(values: list[str], now: Sample, before: Sample, falling: bool) -> I
         share = gain / total
         surprise = 1 - min(1.0, counts[1][value] / usual_total / share)
         if share >= _LEAST_SHARE:
-            figures = {"count": round(counts[0][value]), "expected": round(counts[1][value], 1), "share": round(share, 3)}
+            figures = {
+                "count": round(counts[0][value]),
+                "expected": round(counts[1][value], 1),
+                "share": round(share, 3),
+            }
             found.append((value, share**0.5 * (0.5 + 0.45 * surprise), figures))
     return iter(sorted(found, key=lambda item: (-item[1], item[0])))
 

@@ -122,8 +122,10 @@ def _related(member: Member, groups: list[Group], beginning: bool) -> list[Group
             first.silences_stream and member.start - first.start <= HOUR for first in firsts
         ):
             related.append(group)
-        elif member.start - group.opener.start <= HOUR and _CROWD - 1 <= len(
-            {first.entity for first in firsts if (first.service, first.kind) == (member.service, member.kind)}
+        elif (
+            member.start - group.opener.start <= HOUR
+            and len({first.entity for first in firsts if (first.service, first.kind) == (member.service, member.kind)})
+            >= _CROWD - 1
         ):
             # A fault that already spans several hosts may reach the next a little later.
             related.append(group)

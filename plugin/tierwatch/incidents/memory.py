@@ -30,7 +30,10 @@ class _Judged:
 
     def resembles(self, anomaly: Anomaly) -> bool:
         """Its shape fires one of the rules, and nothing in its lines or metrics says that it is another fault."""
-        own, known = ({token for token in tokens if not token.startswith("kind:")} for tokens in (anomaly.signature, self.signature))
+        own, known = (
+            {token for token in tokens if not token.startswith("kind:")}
+            for tokens in (anomaly.signature, self.signature)
+        )
         alike = not own or not known or max(jaccard(own, known), len(own & known) / len(own) - 0.3) >= _LEAST_LIKENESS
         fits = len(anomaly.pattern) == len(self.rules.rules[0].centre)
         return alike and fits and self.rules.classify(anomaly.pattern)[1] >= _LEAST_ACTIVATION
@@ -46,9 +49,13 @@ class VerdictMemory:
                 if lesson.stream == stream:
                     lessons[lesson.detector, lesson.entity, lesson.kind].append(lesson)
             for key, own in lessons.items():
-                rules = EGFC(rho=0.3, merge_distance=0.01, max_idle=None, min_dispersion=0.8 * _WIDTH, max_dispersion=_WIDTH)
+                rules = EGFC(
+                    rho=0.3, merge_distance=0.01, max_idle=None, min_dispersion=0.8 * _WIDTH, max_dispersion=_WIDTH
+                )
                 rules.learn_many([lesson.pattern for lesson in own], [rank(lesson.severity) for lesson in own])
-                self._judged[key].append(_Judged(verdict, rules, {token for lesson in own for token in lesson.signature}))
+                self._judged[key].append(
+                    _Judged(verdict, rules, {token for lesson in own for token in lesson.signature})
+                )
 
     def confirmed_faults(self, service: str) -> list[Period]:
         return [found.period for found in self._verdicts if found.verdict == "real" and found.service == service]
@@ -72,7 +79,9 @@ class VerdictMemory:
     def _severity(self, anomaly: Anomaly, judged: list[_Judged]) -> Severity:
         # An incident that was itself judged stays as it was found, so that its verdict has something to stand on.
         start = anomaly.period.start
-        if rank(anomaly.severity) < rank("medium") or any(own.verdict.period.start <= start < own.verdict.period.end for own in judged):
+        if rank(anomaly.severity) < rank("medium") or any(
+            own.verdict.period.start <= start < own.verdict.period.end for own in judged
+        ):
             return anomaly.severity
         harmless, severity = 0, anomaly.severity
         for verdict in (own.verdict for own in judged if own.verdict.period.end <= start and own.resembles(anomaly)):

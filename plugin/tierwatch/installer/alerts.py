@@ -71,7 +71,9 @@ def _rules(config: Config) -> str:
         except ClusterError as error:
             if error.status != 409:
                 raise
-            kibana.request("PUT", path, json={key: value for key, value in rule.items() if key not in _FIXED_AT_CREATION})
+            kibana.request(
+                "PUT", path, json={key: value for key, value in rule.items() if key not in _FIXED_AT_CREATION}
+            )
     return "two Kibana rules" + _NO_CHANNEL * (not config.alerts.channel)
 
 

@@ -11,7 +11,9 @@ from tierwatch.resources import shipped
 from tierwatch.source import Document
 from tierwatch.times import DAY, format_duration
 
-_ABSENT = re.compile(r"no handler found|Incorrect HTTP method|No processor type|invalid_index_name|non-compliant|licen[cs]e", re.I)
+_ABSENT = re.compile(
+    r"no handler found|Incorrect HTTP method|No processor type|invalid_index_name|non-compliant|licen[cs]e", re.I
+)
 
 
 class Unsupported(Exception):

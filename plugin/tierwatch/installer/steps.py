@@ -35,7 +35,11 @@ def install(config: Config, cluster: Cluster) -> Iterator[Result]:
             yield "skipped", name, str(reason)
         except ClusterError as error:
             absent = is_absent(error) and name != "dashboards"
-            yield ("skipped", name, f"{cluster.info} does not offer this here") if absent else ("failed", name, str(error))
+            yield (
+                ("skipped", name, f"{cluster.info} does not offer this here")
+                if absent
+                else ("failed", name, str(error))
+            )
     yield "skipped", "roles", "they name your indices and users; adapt those in pipelines/roles"
 
 
@@ -71,7 +75,10 @@ def _retention(config: Config, cluster: Cluster) -> str:
         monthly = {
             "index_patterns": [pattern for pattern in base["index_patterns"] if pattern.endswith("*")],
             "priority": _priority(config, base) + 1,
-            "template": {**base["template"], "settings": {**base["template"]["settings"], "index.lifecycle.name": name}},
+            "template": {
+                **base["template"],
+                "settings": {**base["template"]["settings"], "index.lifecycle.name": name},
+            },
         }
         cluster.request("PUT", f"/_index_template/{config.prefix}-monthly", monthly)
     return f"new monthly indices are deleted after {spoken_duration(config.retention)}"

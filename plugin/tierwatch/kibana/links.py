@@ -73,11 +73,7 @@ def _entity_filters(pattern: str, stream: Stream, entity: str) -> list[dict[str,
     if entity == MISSING:
         absent = {"bool": {"must_not": [{"exists": {"field": field}}]}}
         return [_filter(pattern, absent, type="custom", key="query", alias=f"no {field}")]
-    return [
-        _filter(
-            pattern, {"match_phrase": {field: entity}}, type="phrase", key=field, params={"query": entity}
-        )
-    ]
+    return [_filter(pattern, {"match_phrase": {field: entity}}, type="phrase", key=field, params={"query": entity})]
 
 
 def _filter(pattern: str, query: dict[str, Any], **meta: Any) -> dict[str, Any]:

@@ -78,7 +78,11 @@ def _by_stream(index: str, where: Spec, inner: Spec, steps: list[Spec], size: in
 
 
 def _incident_timeline(index: str) -> Spec:
-    body = {"size": 1000, "sort": [{"@timestamp": "desc"}], "_source": ["@timestamp", "event.end", "message", "tierwatch.stream", "tierwatch.severity"]}
+    body = {
+        "size": 1000,
+        "sort": [{"@timestamp": "desc"}],
+        "_source": ["@timestamp", "event.end", "message", "tierwatch.stream", "tierwatch.severity"],
+    }
     steps = compute(
         start="toDate(datum._source['@timestamp'])",
         end="toDate(datum._source.event.end)",
@@ -95,7 +99,13 @@ def _incident_timeline(index: str) -> Spec:
         fill=on("severity", "severity"),
         tooltip=signal("datum._source.message"),
     )
-    lane = {"name": "y", "type": "band", "range": "height", "padding": 0.2, "domain": {"data": "rows", "field": "lane", "sort": True}}
+    lane = {
+        "name": "y",
+        "type": "band",
+        "range": "height",
+        "padding": 0.2,
+        "domain": {"data": "rows", "field": "lane", "sort": True},
+    }
     return vega.spec(
         [search("rows", index, {"severity": [*SEVERITY_COLOURS]}, body, "hits.hits", steps)],
         [bar],
@@ -110,21 +120,38 @@ def _control_chart(index: str) -> Spec:
     figures |= {"lower": stat("min", "lower"), "upper": stat("max", "upper"), "severities": terms("severity", 5, {})}
     worst = {"worst": stat("max", "score")}
     inner = {**worst, "entities": terms("entity", 3, {**worst, "times": over_time(700, figures)}, "worst")}
-    keys = "[{}]".format(", ".join(f"datum.at.severities.buckets[{i}] ? datum.at.severities.buckets[{i}].key : ''" for i in range(5)))
+    keys = "[{}]".format(
+        ", ".join(f"datum.at.severities.buckets[{i}] ? datum.at.severities.buckets[{i}].key : ''" for i in range(5))
+    )
     steps = [
         flatten("entities.buckets", "entity"),
         {"type": "collect", "sort": {"field": "entity.worst.value", "order": "descending"}},
         {"type": "window", "ops": ["row_number"], "as": ["place"]},
         keep("datum.place <= 8"),
         flatten("entity.times.buckets", "at"),
-        *compute(lane=_SERIES, time="datum.at.key", **{name: f"datum.at.{name}.value" for name in ("low", "high", "expected", "lower", "upper")}),
+        *compute(
+            lane=_SERIES,
+            time="datum.at.key",
+            **{name: f"datum.at.{name}.value" for name in ("low", "high", "expected", "lower", "upper")},
+        ),
         # Of the windows in a bucket, the one furthest from what was expected is drawn.
         *compute(actual="datum.high - datum.expected > datum.expected - datum.low ? datum.high : datum.low", seen=keys),
-        *compute(severity="indexof(datum.seen, 'high') >= 0 ? 'high' : indexof(datum.seen, 'medium') >= 0 ? 'medium' : ''"),
+        *compute(
+            severity="indexof(datum.seen, 'high') >= 0 ? 'high' : indexof(datum.seen, 'medium') >= 0 ? 'medium' : ''"
+        ),
         *compute(judged="isValid(datum.upper) && indexof(datum.seen, 'learning') < 0"),
         *compute(top="datum.judged ? datum.upper : datum.actual", bottom="datum.judged ? datum.lower : datum.actual"),
     ]
-    band = mark("area", "own", x=on("x", "time"), y=on("y", "top"), y2=on("y", "bottom"), defined={"field": "judged"}, fill=BAND, fillOpacity=0.35)
+    band = mark(
+        "area",
+        "own",
+        x=on("x", "time"),
+        y=on("y", "top"),
+        y2=on("y", "bottom"),
+        defined={"field": "judged"},
+        fill=BAND,
+        fillOpacity=0.35,
+    )
     dots = mark(
         "symbol",
         "own",
@@ -136,7 +163,14 @@ def _control_chart(index: str) -> Spec:
     )
     rows = _by_stream(index, {"detector": "log_rate"}, inner, steps, by="worst")
     legend = {**_SEVERITY_LEGEND, "values": ["medium", "high"]}
-    return vega.lanes([rows], ["actual", "top", "bottom"], [band, vega.line("actual"), dots], "~r", scales=[SEVERITY_SCALE], legends=[legend])
+    return vega.lanes(
+        [rows],
+        ["actual", "top", "bottom"],
+        [band, vega.line("actual"), dots],
+        "~r",
+        scales=[SEVERITY_SCALE],
+        legends=[legend],
+    )
 
 
 def _severities(index: str) -> Spec:
@@ -149,19 +183,33 @@ def _severities(index: str) -> Spec:
         {"type": "stack", "groupby": ["key"], "field": "part.doc_count", "sort": {"field": "order"}},
     ]
     width = signal("isValid(datum.next) ? max(2, scale('x', datum.next) - scale('x', datum.key) - 1) : 3")
-    bar = mark("rect", "rows", x=on("x", "key"), width=width, y=on("y", "y0"), y2=on("y", "y1"), fill=on("severity", "severity"))
+    bar = mark(
+        "rect",
+        "rows",
+        x=on("x", "key"),
+        width=width,
+        y=on("y", "y0"),
+        y2=on("y", "y1"),
+        fill=on("severity", "severity"),
+    )
     count = {"name": "y", "type": "linear", "range": "height", "nice": True, "domain": {"data": "rows", "field": "y1"}}
     return vega.spec(
         [search("rows", index, {"detector": "log_rate"}, body, "aggregations.times.buckets", steps)],
         [bar],
         scales=[vega.time_scale("key", "next"), count, SEVERITY_SCALE],
-        axes=[vega.TIME_AXIS, {"scale": "y", "orient": "left", "tickCount": 3, "tickMinStep": 1, "grid": True, "minExtent": 40}],
+        axes=[
+            vega.TIME_AXIS,
+            {"scale": "y", "orient": "left", "tickCount": 3, "tickMinStep": 1, "grid": True, "minExtent": 40},
+        ],
         legends=[{**_SEVERITY_LEGEND, "orient": "top"}],
     )
 
 
 def _first(count: int, *groups: str) -> list[Spec]:
-    return [{"type": "window", "ops": ["row_number"], "as": ["place"], "groupby": list(groups)}, keep(f"datum.place <= {count}")]
+    return [
+        {"type": "window", "ops": ["row_number"], "as": ["place"], "groupby": list(groups)},
+        keep(f"datum.place <= {count}"),
+    ]
 
 
 def _fuzzy_rules(index: str) -> Spec:
@@ -182,11 +230,19 @@ def _snapshot(index: str) -> Spec:
         keep("datum.busy.doc_count"),
         *compute(clusters="datum.busy.last.hits.hits[0]._source.tierwatch.clusters"),
         flatten("clusters", "cluster"),
-        *compute(name="datum.cluster.label + ' (#' + datum.cluster.id + ')'", size="datum.cluster.share", failed="datum.cluster.failure_share"),
-        *compute(remark="format(datum.size, '.0%') + ' of ' + datum.key + ', ' + format(datum.failed, '.0%') + ' failed; ' + join(datum.cluster.ces, ', ')"),
+        *compute(
+            name="datum.cluster.label + ' (#' + datum.cluster.id + ')'",
+            size="datum.cluster.share",
+            failed="datum.cluster.failure_share",
+        ),
+        *compute(
+            remark="format(datum.size, '.0%') + ' of ' + datum.key + ', ' + format(datum.failed, '.0%') + ' failed; ' + join(datum.cluster.ces, ', ')"
+        ),
     ]
     failed = {"name": "failed", "type": "linear", "domain": [0, 1], "range": [LINE, SEVERITY_COLOURS["high"]]}
-    return vega.bars(_by_stream(index, {"detector": "jobs"}, {"busy": busy}, steps, 3), on("failed", "failed"), scales=[failed])
+    return vega.bars(
+        _by_stream(index, {"detector": "jobs"}, {"busy": busy}, steps, 3), on("failed", "failed"), scales=[failed]
+    )
 
 
 def _shares(index: str) -> Spec:
@@ -199,14 +255,28 @@ def _shares(index: str) -> Spec:
         {"type": "stack", "groupby": ["key"], "field": "cluster.share", "sort": {"field": "cluster.kind"}},
     ]
     width = signal("isValid(datum.next) ? scale('x', datum.next) - scale('x', datum.key) + 0.5 : 3")
-    bar = mark("rect", "rows", x=on("x", "key"), width=width, y=on("y", "y0"), y2=on("y", "y1"), fill=on("kind", "cluster.kind"), tooltip={"field": "cluster.label"})
+    bar = mark(
+        "rect",
+        "rows",
+        x=on("x", "key"),
+        width=width,
+        y=on("y", "y0"),
+        y2=on("y", "y1"),
+        fill=on("kind", "cluster.kind"),
+        tooltip={"field": "cluster.label"},
+    )
     return vega.spec(
         [search("rows", index, {"detector": "jobs"}, body, "aggregations.times.buckets", steps)],
         [bar],
         scales=[
             vega.time_scale("key", "next"),
             {"name": "y", "type": "linear", "range": "height", "domain": [0, 1]},
-            {"name": "kind", "type": "ordinal", "range": {"scheme": "tableau10"}, "domain": {"data": "rows", "field": "cluster.kind", "sort": {"op": "count", "order": "descending"}}},
+            {
+                "name": "kind",
+                "type": "ordinal",
+                "range": {"scheme": "tableau10"},
+                "domain": {"data": "rows", "field": "cluster.kind", "sort": {"op": "count", "order": "descending"}},
+            },
         ],
         axes=[vega.TIME_AXIS, {"scale": "y", "orient": "left", "format": ".0%", "tickCount": 3, "minExtent": 40}],
         legends=[{"fill": "kind", "orient": "top", "direction": "horizontal", "columns": 5, "labelLimit": 220}],
@@ -219,7 +289,12 @@ def _figures(index: str, detector: str, figures: dict[str, tuple[Spec, int]]) ->
     inner = {name: figures[title][0] for name, title in names.items()}
     steps = [
         flatten("times.buckets", "at"),
-        *compute(**{title: f"isValid(datum.at.{name}.value) ? {figures[title][1]} * datum.at.{name}.value : null" for name, title in names.items()}),
+        *compute(
+            **{
+                title: f"isValid(datum.at.{name}.value) ? {figures[title][1]} * datum.at.{name}.value : null"
+                for name, title in names.items()
+            }
+        ),
         {"type": "fold", "fields": list(figures), "as": ["figure", "value"]},
         *compute(lane="datum.key + ': ' + datum.figure", time="datum.at.key"),
     ]
@@ -228,12 +303,19 @@ def _figures(index: str, detector: str, figures: dict[str, tuple[Spec, int]]) ->
 
 
 def _job_flow(index: str) -> Spec:
-    figures = {"jobs a window": (stat("avg", "jobs.count"), 1), "percent not completed": (stat("max", "jobs.failure_share"), 100)}
+    figures = {
+        "jobs a window": (stat("avg", "jobs.count"), 1),
+        "percent not completed": (stat("max", "jobs.failure_share"), 100),
+    }
     return _figures(index, "jobs", {**figures, "changes of the model": (stat("sum", "jobs.changes"), 1)})
 
 
 def _share_broken(index: str) -> Spec:
-    return _figures(index, "invariants", {"percent broken": (stat("max", "invariants.share_broken"), 100), "score": (stat("max", "score"), 1)})
+    return _figures(
+        index,
+        "invariants",
+        {"percent broken": (stat("max", "invariants.share_broken"), 100), "score": (stat("max", "score"), 1)},
+    )
 
 
 def _super_exemplars(index: str) -> Spec:
@@ -245,7 +327,9 @@ def _super_exemplars(index: str) -> Spec:
         flatten("model.clusters", "cluster"),
         *_first(5, "key", "view.key"),
     ]
-    rows = _by_stream(index, {"model_type": views}, {"views": terms("model_type", 3, {"last": newest("model")})}, steps, 3)
+    rows = _by_stream(
+        index, {"model_type": views}, {"views": terms("model_type", 3, {"last": newest("model")})}, steps, 3
+    )
     columns = [
         ("Last", "replace(datum.view.key, 'super_exemplars_', '') + ' of ' + datum.key", 0.16),
         ("Share", "format(datum.cluster.share, '.0%')", 0.06),
@@ -267,20 +351,53 @@ def _equations(index: str) -> Spec:
     steps = [*compute(model=_MODEL), flatten("model.invariants", "invariant"), *_first(10, "key")]
     fields = ("model.total", "model.invariants.equation", "model.invariants.fitness")
     rows = _by_stream(index, {"model_type": "invariants"}, {"last": newest(*fields)}, steps, 4)
-    columns = [("Stream", "datum.key + ' (' + datum.model.total + ')'", 0.18), ("Fitness", "format(datum.invariant.fitness, '.1f')", 0.07), ("Equation", "datum.invariant.equation", 0.75)]
+    columns = [
+        ("Stream", "datum.key + ' (' + datum.model.total + ')'", 0.18),
+        ("Fitness", "format(datum.invariant.fitness, '.1f')", 0.07),
+        ("Equation", "datum.invariant.equation", 0.75),
+    ]
     return vega.table(rows, columns)
 
 
 def _backlog(index: str, anomalies: str) -> Spec:
     mean = {"backlog": stat("avg", "workload.backlog")}
     steps = [flatten("entities.buckets", "entity"), flatten("entity.times.buckets", "at")]
-    steps += compute(lane=_SERIES, time="datum.at.key", hours="isValid(datum.at.backlog.value) ? datum.at.backlog.value / 3600 : null")
-    rows = _by_stream(index, {"detector": "workload"}, {"entities": terms("entity", 6, {**mean, "times": over_time(500, mean)}, "backlog")}, steps, 2)
-    body = {"size": 1000, "sort": [{"@timestamp": "desc"}], "_source": ["@timestamp", "message", "tierwatch.stream", "tierwatch.entity"]}
-    named = compute(key="datum._source.tierwatch.stream", entity="{key: datum._source.tierwatch.entity}", lane=_SERIES, time="toDate(datum._source['@timestamp'])")
+    steps += compute(
+        lane=_SERIES,
+        time="datum.at.key",
+        hours="isValid(datum.at.backlog.value) ? datum.at.backlog.value / 3600 : null",
+    )
+    rows = _by_stream(
+        index,
+        {"detector": "workload"},
+        {"entities": terms("entity", 6, {**mean, "times": over_time(500, mean)}, "backlog")},
+        steps,
+        2,
+    )
+    body = {
+        "size": 1000,
+        "sort": [{"@timestamp": "desc"}],
+        "_source": ["@timestamp", "message", "tierwatch.stream", "tierwatch.entity"],
+    }
+    named = compute(
+        key="datum._source.tierwatch.stream",
+        entity="{key: datum._source.tierwatch.entity}",
+        lane=_SERIES,
+        time="toDate(datum._source['@timestamp'])",
+    )
     breaks = search("breaks", anomalies, {"detector": "workload"}, body, "hits.hits", named)
     own = signal("datum.lane == parent.lane ? 1.5 : 0")
-    rule = mark("rule", "breaks", x=signal("clamp(scale('x', datum.time), 0, width)"), y=0, y2=signal("tall"), stroke=SEVERITY_COLOURS["medium"], strokeWidth=own, strokeDash={"value": [4, 3]}, tooltip=signal("datum._source.message"))
+    rule = mark(
+        "rule",
+        "breaks",
+        x=signal("clamp(scale('x', datum.time), 0, width)"),
+        y=0,
+        y2=signal("tall"),
+        stroke=SEVERITY_COLOURS["medium"],
+        strokeWidth=own,
+        strokeDash={"value": [4, 3]},
+        tooltip=signal("datum._source.message"),
+    )
     return vega.lanes([rows, breaks], ["hours"], [vega.line("hours"), rule], "~r")
 
 
@@ -292,7 +409,9 @@ def _regimes(index: str) -> Spec:
         {"type": "collect", "sort": {"field": ["entity.key", "segment.start"], "order": ["ascending", "descending"]}},
         *_first(3, "entity.key"),
     ]
-    rows = _by_stream(index, {"model_type": "regimes"}, {"entities": terms("entity", 8, {"last": newest("model")})}, steps, 2)
+    rows = _by_stream(
+        index, {"model_type": "regimes"}, {"entities": terms("entity", 8, {"last": newest("model")})}, steps, 2
+    )
     columns = [
         ("CE", "datum.entity.key", 0.3),
         ("From (UTC)", "utcFormat(toDate(datum.segment.start), '%Y-%m-%d %H:%M')", 0.16),
@@ -307,14 +426,20 @@ def _regimes(index: str) -> Spec:
 def _health(index: str) -> Spec:
     """It ignores the time picker, which would hide just the streams that have stalled."""
     body = {"size": 200, "sort": [{"tierwatch.stream": "asc"}]}
-    steps = compute(own="datum._source.tierwatch", idle="(now() - toDate(datum._source.tierwatch.last_success)) / 60000")
+    steps = compute(
+        own="datum._source.tierwatch", idle="(now() - toDate(datum._source.tierwatch.last_success)) / 60000"
+    )
     columns = [
         ("Stream", "datum.own.stream", 0.17),
         ("Status", "datum.own.status", 0.08),
         ("Last success", "format(datum.idle, ',.0f') + ' min ago'", 0.12),
         ("Lag", "isValid(datum.own.lag_seconds) ? format(datum.own.lag_seconds / 60, ',.0f') + ' min' : ''", 0.09),
         ("Took", "format(datum.own.duration_seconds, '.1f') + ' s'", 0.07),
-        ("Says", "datum._source.message + (length(datum.own.notes || []) ? '; ' + join(datum.own.notes, '; ') : '')", 0.47),
+        (
+            "Says",
+            "datum._source.message + (length(datum.own.notes || []) ? '; ' + join(datum.own.notes, '; ') : '')",
+            0.47,
+        ),
     ]
     colour = f"datum.own.status == 'failing' || datum.idle > 30 ? '{SEVERITY_COLOURS['high']}' : '{INK}'"
     return vega.table(search("rows", index, {}, body, "hits.hits", steps, timed=False), columns, colour)

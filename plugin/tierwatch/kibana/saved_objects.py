@@ -33,9 +33,23 @@ def saved_objects(prefix: str, streams: Sequence[Stream] = ()) -> list[Document]
     incident_columns = ("tierwatch.severity", "tierwatch.status", "message", "event.url", "event.id", "tierwatch.note")
     searches = {
         "overview": _search(prefix, "incidents", "Incidents", "incidents", "", incident_columns),
-        "health": _search(prefix, "notifications", "Notifications", "notifications", "", ("event.action", "message", "tierwatch.delivery.status")),
+        "health": _search(
+            prefix,
+            "notifications",
+            "Notifications",
+            "notifications",
+            "",
+            ("event.action", "message", "tierwatch.delivery.status"),
+        ),
         **{
-            name: _search(prefix, f"{name}-anomalies", f"{TITLES[name]}: anomalies", "anomalies", f"tierwatch.detector: {name}", _ANOMALY_COLUMNS)
+            name: _search(
+                prefix,
+                f"{name}-anomalies",
+                f"{TITLES[name]}: anomalies",
+                "anomalies",
+                f"tierwatch.detector: {name}",
+                _ANOMALY_COLUMNS,
+            )
             for name in ("log_rate", "jobs", "invariants", "workload")
         },
     }
@@ -55,7 +69,13 @@ def as_ndjson(objects: Sequence[Document]) -> str:
 
 
 def _object(kind: str, identifier: str, attributes: Document, references: Sequence[Document] = ()) -> Document:
-    return {"type": kind, "id": identifier, "attributes": attributes, "references": list(references), "migrationVersion": {kind: _STAMPS[kind]}}
+    return {
+        "type": kind,
+        "id": identifier,
+        "attributes": attributes,
+        "references": list(references),
+        "migrationVersion": {kind: _STAMPS[kind]},
+    }
 
 
 def _meta(query: str = "", **more: str) -> Document:
@@ -68,9 +88,18 @@ def _pattern(identifier: str, title: str, time_field: str, more: Document) -> Do
 
 
 def _search(prefix: str, name: str, title: str, kind: str, query: str, columns: Sequence[str]) -> Document:
-    attributes = {"title": f"[{prefix}] {title}", "description": "", "columns": list(columns), "sort": [["@timestamp", "desc"]], "hits": 0, "version": 1}
+    attributes = {
+        "title": f"[{prefix}] {title}",
+        "description": "",
+        "columns": list(columns),
+        "sort": [["@timestamp", "desc"]],
+        "hits": 0,
+        "version": 1,
+    }
     reference = {"name": _INDEX_REFERENCE, "type": "index-pattern", "id": f"{prefix}-{kind}"}
-    return _object("search", f"{prefix}-search-{name}", {**attributes, **_meta(query, indexRefName=_INDEX_REFERENCE)}, [reference])
+    return _object(
+        "search", f"{prefix}-search-{name}", {**attributes, **_meta(query, indexRefName=_INDEX_REFERENCE)}, [reference]
+    )
 
 
 def _visualization(prefix: str, panel: Panel) -> Document:
@@ -84,7 +113,15 @@ def _dashboard(prefix: str, name: str, tiles: Sequence[tuple[Document, int]]) ->
     placed, references, top = [], [], 0
     for position, (tile, rows) in enumerate(tiles):
         grid = {"x": 0, "y": top, "w": 48, "h": rows, "i": str(position + 1)}
-        placed.append({"version": "7.10.0", "gridData": grid, "panelIndex": grid["i"], "embeddableConfig": {}, "panelRefName": f"panel_{position}"})
+        placed.append(
+            {
+                "version": "7.10.0",
+                "gridData": grid,
+                "panelIndex": grid["i"],
+                "embeddableConfig": {},
+                "panelRefName": f"panel_{position}",
+            }
+        )
         references.append({"name": f"panel_{position}", "type": tile["type"], "id": tile["id"]})
         top += rows
     attributes = {

@@ -7,19 +7,32 @@ Spec = dict[str, Any]
 
 INK, LINE, BAND = "#69707d", "#2a6fb0", "#9bbfe0"
 SEVERITY_COLOURS = {"low": "#d9b300", "medium": "#e8710a", "high": "#c5221f"}
-SEVERITY_SCALE = {"name": "severity", "type": "ordinal", "domain": [*SEVERITY_COLOURS], "range": [*SEVERITY_COLOURS.values()]}
+SEVERITY_SCALE = {
+    "name": "severity",
+    "type": "ordinal",
+    "domain": [*SEVERITY_COLOURS],
+    "range": [*SEVERITY_COLOURS.values()],
+}
 NOTHING = "Nothing in this period"
 _ROW = 18
 _TICKS = {"minutes": "%H:%M", "hours": "%H:%M", "date": "%a %d %b", "week": "%a %d %b", "month": "%b %Y"}
 
 
-def search(name: str, index: str, where: Mapping[str, Any], body: Spec, pick: str, steps: Sequence[Spec], timed: bool = True) -> Spec:
+def search(
+    name: str, index: str, where: Mapping[str, Any], body: Spec, pick: str, steps: Sequence[Spec], timed: bool = True
+) -> Spec:
     """A data set. `where` holds the values of fields under `tierwatch.`; `pick` is the list to take from the reply."""
-    filters = [{"terms": {f"tierwatch.{key}": value if isinstance(value, list) else [value]}} for key, value in where.items()]
+    filters = [
+        {"terms": {f"tierwatch.{key}": value if isinstance(value, list) else [value]}} for key, value in where.items()
+    ]
     query = {
         "must": ["%dashboard_context-must_clause%"],
         "must_not": ["%dashboard_context-must_not_clause%"],
-        "filter": ["%dashboard_context-filter_clause%", *filters, *([{"range": {"@timestamp": {"%timefilter%": True}}}] * timed)],
+        "filter": [
+            "%dashboard_context-filter_clause%",
+            *filters,
+            *([{"range": {"@timestamp": {"%timefilter%": True}}}] * timed),
+        ],
     }
     url = {"index": index, "body": {"size": 0, **body, "query": {"bool": query}}}
     return {"name": name, "url": url, "format": {"property": pick}, "transform": list(steps)}
@@ -40,7 +53,13 @@ def stat(kind: str, field: str) -> Spec:
 
 
 def newest(*fields: str, by: str = "@timestamp") -> Spec:
-    return {"top_hits": {"size": 1, "sort": [{by: "desc"}], "_source": ["@timestamp", *(f"tierwatch.{name}" for name in fields)]}}
+    return {
+        "top_hits": {
+            "size": 1,
+            "sort": [{by: "desc"}],
+            "_source": ["@timestamp", *(f"tierwatch.{name}" for name in fields)],
+        }
+    }
 
 
 def flatten(field: str, name: str) -> Spec:
@@ -70,13 +89,24 @@ def signal(expression: str) -> Spec:
 
 
 def spec(data: list[Spec], marks: list[Spec], **parts: Any) -> Spec:
-    empty = mark("text", None, x=signal("width / 2"), y=signal("height / 2"), align="center", fill=INK, text=signal(f"length(data('{data[0]['name']}')) ? '' : '{NOTHING}'"))
+    empty = mark(
+        "text",
+        None,
+        x=signal("width / 2"),
+        y=signal("height / 2"),
+        align="center",
+        fill=INK,
+        text=signal(f"length(data('{data[0]['name']}')) ? '' : '{NOTHING}'"),
+    )
     labels = {"labelColor": INK, "titleColor": INK, "labelFontSize": 11}
     return {
         "$schema": "https://vega.github.io/schema/vega/v5.json",
         "autosize": {"type": "fit", "contains": "padding"},
         "padding": 6,
-        "config": {"axis": {**labels, "gridOpacity": 0.4, "domainColor": "#c4c9d1", "tickColor": "#c4c9d1"}, "legend": labels},
+        "config": {
+            "axis": {**labels, "gridOpacity": 0.4, "domainColor": "#c4c9d1", "tickColor": "#c4c9d1"},
+            "legend": labels,
+        },
         "data": data,
         **parts,
         "marks": [*marks, empty],
@@ -87,7 +117,14 @@ def time_scale(*fields: str, data: str = "rows") -> Spec:
     return {"name": "x", "type": "time", "range": "width", "domain": {"data": data, "fields": list(fields)}}
 
 
-TIME_AXIS = {"scale": "x", "orient": "bottom", "tickCount": 9, "labelOverlap": True, "labelFlush": True, "format": _TICKS}
+TIME_AXIS = {
+    "scale": "x",
+    "orient": "bottom",
+    "tickCount": 9,
+    "labelOverlap": True,
+    "labelFlush": True,
+    "format": _TICKS,
+}
 
 
 def lanes(data: list[Spec], heights: Sequence[str], marks: list[Spec], number: str = "~s", **parts: Any) -> Spec:
@@ -96,11 +133,23 @@ def lanes(data: list[Spec], heights: Sequence[str], marks: list[Spec], number: s
     group = {
         **mark("group", None, y=on("lane", "lane", offset=20), width=signal("width"), height=signal("tall")),
         "from": {"facet": {"name": "own", "data": "rows", "groupby": "lane"}},
-        "scales": [{"name": "y", "type": "linear", "nice": True, "zero": True, "range": [signal("tall"), 0], "domain": {"data": "own", "fields": list(heights)}}],
+        "scales": [
+            {
+                "name": "y",
+                "type": "linear",
+                "nice": True,
+                "zero": True,
+                "range": [signal("tall"), 0],
+                "domain": {"data": "own", "fields": list(heights)},
+            }
+        ],
         "axes": [{"scale": "y", "orient": "left", "tickCount": 3, "grid": True, "format": number, "minExtent": 40}],
         "marks": [*marks, title],
     }
-    scales = [time_scale("time"), {"name": "lane", "type": "band", "range": "height", "domain": {"data": "rows", "field": "lane"}}]
+    scales = [
+        time_scale("time"),
+        {"name": "lane", "type": "band", "range": "height", "domain": {"data": "rows", "field": "lane"}},
+    ]
     signals = [{"name": "tall", "update": "max(10, bandwidth('lane') - 28)"}]
     data = [*data, {"name": "lanes", "source": "rows", "transform": [{"type": "aggregate", "groupby": ["lane"]}]}]
     parts["usermeta"] = {"height": "105 * length(data('lanes'))"}
@@ -109,7 +158,9 @@ def lanes(data: list[Spec], heights: Sequence[str], marks: list[Spec], number: s
 
 def line(field: str, colour: str = LINE, **more: Any) -> Spec:
     defined = signal(f"isValid(datum.{field})")
-    return mark("line", "own", x=on("x", "time"), y=on("y", field), defined=defined, stroke=colour, strokeWidth=1.3, **more)
+    return mark(
+        "line", "own", x=on("x", "time"), y=on("y", field), defined=defined, stroke=colour, strokeWidth=1.3, **more
+    )
 
 
 def table(rows: Spec, columns: Sequence[tuple[str, str, float]], colour: str = f"'{INK}'") -> Spec:
@@ -117,10 +168,24 @@ def table(rows: Spec, columns: Sequence[tuple[str, str, float]], colour: str = f
     rows["transform"] += [{"type": "window", "ops": ["row_number"], "as": ["row"]}]
     marks, left = [], 0.0
     for heading, expression, share in columns:
-        place = {"x": signal(f"{left:g} * width"), "limit": signal(f"{share:g} * width - 10"), "baseline": "top", "fontSize": 12}
+        place = {
+            "x": signal(f"{left:g} * width"),
+            "limit": signal(f"{share:g} * width - 10"),
+            "baseline": "top",
+            "fontSize": 12,
+        }
         marks.append(mark("text", None, **place, y=0, fontWeight="bold", fill=INK, text=heading))
         text = signal(f"(datum.row + 1) * {_ROW} <= height ? {expression} : ''")
-        marks.append(mark("text", rows["name"], **place, y=signal(f"min(datum.row * {_ROW}, height - {_ROW})"), fill=signal(colour), text=text))
+        marks.append(
+            mark(
+                "text",
+                rows["name"],
+                **place,
+                y=signal(f"min(datum.row * {_ROW}, height - {_ROW})"),
+                fill=signal(colour),
+                text=text,
+            )
+        )
         left += share
     return spec([rows], marks, usermeta={"height": f"{_ROW} * (length(data('rows')) + 1)"})
 
@@ -131,7 +196,16 @@ def bars(rows: Spec, fill: Any = LINE, **parts: Any) -> Spec:
     place = {"yc": on("y", "name", band=0.5)}
     marks = [
         mark("rect", "rows", **place, height=signal("min(22, bandwidth('y'))"), x=0, x2=on("x", "size"), fill=fill),
-        mark("text", "rows", **place, x=on("x", "size", offset=6), baseline="middle", fill=INK, text={"field": "remark"}, limit=signal("width - scale('x', datum.size) - 8")),
+        mark(
+            "text",
+            "rows",
+            **place,
+            x=on("x", "size", offset=6),
+            baseline="middle",
+            fill=INK,
+            text={"field": "remark"},
+            limit=signal("width - scale('x', datum.size) - 8"),
+        ),
     ]
     scales = [
         {"name": "x", "type": "linear", "range": "width", "domain": signal("[0, 1.8 * (sizes[1] || 1)]")},

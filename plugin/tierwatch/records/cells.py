@@ -15,8 +15,16 @@ DateOrder = Literal["dmy", "mdy"]
 Decimal = Literal["point", "comma"]
 
 _CLOCK = r"(?:[ ,T@]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?([AaPp][Mm])?)? ?(Z|UTC|GMT|[+-]\d\d:?\d\d)?"
-_DATE = re.compile(r"(?:[A-Za-z]{3,9},? (?=\d+ [A-Za-z]|[A-Za-z]))?(\w{1,9})[-/. ]+(\w{1,9}?)(?:st|nd|rd|th)?[-/., ]+(\d{1,4})" + _CLOCK)
-_MONTHS = {name: number for number, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)}
+_DATE = re.compile(
+    r"(?:[A-Za-z]{3,9},? (?=\d+ [A-Za-z]|[A-Za-z]))?(\w{1,9})[-/. ]+(\w{1,9}?)(?:st|nd|rd|th)?[-/., ]+(\d{1,4})"
+    + _CLOCK
+)
+_MONTHS = {
+    name: number
+    for number, name in enumerate(
+        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], 1
+    )
+}
 _EMPTY = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "(empty)"})
 _SPACERS = re.compile("[ '\u00a0\u202f\u2009\u2019]")
 _NUMBER = {

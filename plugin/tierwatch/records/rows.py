@@ -151,7 +151,9 @@ def find_shape(rows: Sequence[Document], time: str | None = None) -> Shape | Non
         return 2 * sum(map(test, sample)) > len(sample)
 
     by_promise = sorted(names, key=lambda name: (name != "@timestamp", not _TIME_NAME.match(name)))
-    candidates = [name for name in by_promise if _TIME_NAME.match(name) and mostly(name, is_epoch) or mostly(name, is_date)]
+    candidates = [
+        name for name in by_promise if _TIME_NAME.match(name) and mostly(name, is_epoch) or mostly(name, is_date)
+    ]
     time = time or next(iter(candidates or [name for name in names[:1] if mostly(name, is_epoch)]), None)
     if time not in cells or time is None:
         return None

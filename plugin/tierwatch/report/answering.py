@@ -7,7 +7,22 @@ from typing import Any
 from tierwatch.source import Document, field_value
 from tierwatch.times import DAY, HOUR, MINUTE, from_iso
 
-_INTERVALS = (1, 10, 30, MINUTE, 5 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR, 3 * HOUR, 12 * HOUR, DAY, 7 * DAY, 30 * DAY, 365 * DAY)
+_INTERVALS = (
+    1,
+    10,
+    30,
+    MINUTE,
+    5 * MINUTE,
+    15 * MINUTE,
+    30 * MINUTE,
+    HOUR,
+    3 * HOUR,
+    12 * HOUR,
+    DAY,
+    7 * DAY,
+    30 * DAY,
+    365 * DAY,
+)
 _STATISTICS: dict[str, Any] = {"min": min, "max": max, "sum": sum, "avg": lambda values: sum(values) / len(values)}
 
 
@@ -32,7 +47,9 @@ def _aggregate(aggregations: Document, documents: Sequence[Document]) -> Documen
             found[name] = _top_hits(options, documents)
         elif kind == "filter":
             ((field, bound),) = options["range"].items()
-            found[name] = _bucket(None, inner, [item for item in documents if (field_value(item, field) or 0) > bound["gt"]])
+            found[name] = _bucket(
+                None, inner, [item for item in documents if (field_value(item, field) or 0) > bound["gt"]]
+            )
         else:
             values = [value for item in documents if (value := field_value(item, options["field"])) is not None]
             found[name] = {"value": _STATISTICS[kind](values) if values else None}
@@ -54,7 +71,10 @@ def _terms(options: Document, inner: Document, documents: Sequence[Document]) ->
         by = next(iter(options.get("order", ())), None)
         return (_aggregate({by: inner[by]}, groups[key])[by]["value"] or 0) if by else len(groups[key])
 
-    return [_bucket(key, inner, groups[key]) for key in sorted(groups, key=lambda key: (-weight(key), key))[: options["size"]]]
+    return [
+        _bucket(key, inner, groups[key])
+        for key in sorted(groups, key=lambda key: (-weight(key), key))[: options["size"]]
+    ]
 
 
 def _histogram(most: int, inner: Document, documents: Sequence[Document]) -> list[Document]:
@@ -71,5 +91,7 @@ def _histogram(most: int, inner: Document, documents: Sequence[Document]) -> lis
 
 def _top_hits(options: Document, documents: Sequence[Document]) -> Document:
     ((field, order),) = options["sort"][0].items() if options["size"] else [("", "")]
-    chosen = sorted(documents, key=lambda document: field_value(document, field), reverse=order == "desc") if field else []
+    chosen = (
+        sorted(documents, key=lambda document: field_value(document, field), reverse=order == "desc") if field else []
+    )
     return {"hits": {"hits": [{"_source": document} for document in chosen[: options["size"]]]}}

@@ -27,11 +27,20 @@ _INDICES = Indices("report")
 def write_report(path: Path, read: Read, title: str, notes: Iterable[str] = ()) -> None:
     incidents = sorted(read("incidents"), key=lambda found: (found["@timestamp"], found["event"]["id"]), reverse=True)
     windows, span, series = _windows(read)
-    documents = {"incidents": incidents, "windows": windows, "anomalies": _anomalies(read), "models": _newest_models(read)}
+    documents = {
+        "incidents": incidents,
+        "windows": windows,
+        "anomalies": _anomalies(read),
+        "models": _newest_models(read),
+    }
     by_index = {_INDICES.pattern(kind): found for kind, found in documents.items()}
     present = {window["tierwatch"]["detector"] for window in windows} | ({"overview"} if incidents else set())
     sections = {
-        name: [(panel.title, Markup(svg)) for panel in own if (svg := draw(panel, lambda url: answer(url["body"], by_index[url["index"]])))]
+        name: [
+            (panel.title, Markup(svg))
+            for panel in own
+            if (svg := draw(panel, lambda url: answer(url["body"], by_index[url["index"]])))
+        ]
         for name, own in panels(_INDICES).items()
         if name in present
     }
@@ -43,7 +52,9 @@ def write_report(path: Path, read: Read, title: str, notes: Iterable[str] = ()) 
         lstrip_blocks=True,
     )
     environment.filters["minute"] = lambda timestamp: timestamp[:16].replace("T", " ")
-    environment.filters["lasted"] = lambda incident: spoken_duration(period_of(incident).end - period_of(incident).start)
+    environment.filters["lasted"] = lambda incident: spoken_duration(
+        period_of(incident).end - period_of(incident).start
+    )
     page = environment.get_template("report.html").render(
         title=title,
         span=span,
@@ -68,8 +79,14 @@ def _windows(read: Read) -> tuple[list[Document], list[str], int]:
     span: list[str] = []
     for window in read("windows"):
         key, fields = _series(window), window["tierwatch"]
-        weights[key] = weights[key] + fields["workload"]["backlog"] if "workload" in fields else max(weights[key], fields["score"])
-        span = [min(span[0], window["@timestamp"]), max(span[1], window["event"]["end"])] if span else [window["@timestamp"], window["event"]["end"]]
+        weights[key] = (
+            weights[key] + fields["workload"]["backlog"] if "workload" in fields else max(weights[key], fields["score"])
+        )
+        span = (
+            [min(span[0], window["@timestamp"]), max(span[1], window["event"]["end"])]
+            if span
+            else [window["@timestamp"], window["event"]["end"]]
+        )
     ranked = sorted(weights, key=lambda key: (-weights[key], key))
     chosen = {key for detector in TITLES for key in [key for key in ranked if key[0] == detector][:_MOST_SERIES]}
     return [window for window in read("windows") if _series(window) in chosen], span, len(weights)

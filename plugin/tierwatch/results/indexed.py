@@ -38,7 +38,12 @@ class IndexedResults:
 
     def newest_models(self, model_type: str) -> dict[str, Document]:
         query = one_of("tierwatch.model_type", [model_type])
-        body = {"query": query, "collapse": {"field": "tierwatch.stream"}, "sort": [{"@timestamp": "desc"}], "size": 100}
+        body = {
+            "query": query,
+            "collapse": {"field": "tierwatch.stream"},
+            "sort": [{"@timestamp": "desc"}],
+            "size": 100,
+        }
         hits = self.cluster.search(self.indices.pattern("models"), body, missing_ok=True)["hits"]["hits"]
         return {hit["_source"]["tierwatch"]["stream"]: hit["_source"]["tierwatch"]["model"] for hit in hits}
 

@@ -9,7 +9,9 @@ from tierwatch.times import DAY, HOUR, MINUTE
 FRONTENDS = ("fe01", "fe02", "fe03")
 BACKEND = "be01"
 CES = ("ce01", "ce02", "ce03", "ce04")
-USERS = tuple(f"/DC=org/DC=example/OU=Robots/CN={vo}-{role}" for vo in ("vo1", "vo2", "vo3") for role in ("prod", "pilot"))
+USERS = tuple(
+    f"/DC=org/DC=example/OU=Robots/CN={vo}-{role}" for vo in ("vo1", "vo2", "vo3") for role in ("prod", "pilot")
+)
 ZONE = "Europe/Rome"
 QUIET_DAYS = 4
 
@@ -82,7 +84,12 @@ def plan_site(seed: int, end: int, days: int = 10) -> Site:
     for kinds, places in ((STORAGE_FAULTS, FRONTENDS), (JOB_FAULTS, CES)):
         slot = (days - QUIET_DAYS) * DAY // len(kinds)
         for position, kind in enumerate(random.permutation(kinds).tolist()):
-            begins = start + QUIET_DAYS * DAY + position * slot + int(random.integers(max(1, slot - 14 * HOUR) // MINUTE + 1)) * MINUTE
+            begins = (
+                start
+                + QUIET_DAYS * DAY
+                + position * slot
+                + int(random.integers(max(1, slot - 14 * HOUR) // MINUTE + 1)) * MINUTE
+            )
             length = int(random.integers(90, 180) + 120 * (kind in JOB_FAULTS)) * MINUTE
             place = str(random.choice(places))
             faults.append(Fault(kind, begins, begins + length, place, _causes(kind, place)))

@@ -20,7 +20,11 @@ class Score:
 
     def is_explained(self, fault: Fault) -> bool:
         """Whether the planted cause is among the first three explanations."""
-        told = [f"{item['type']} {item['value']}" for found in self.caught[fault][:1] for item in found["tierwatch"]["explanations"][:3]]
+        told = [
+            f"{item['type']} {item['value']}"
+            for found in self.caught[fault][:1]
+            for item in found["tierwatch"]["explanations"][:3]
+        ]
         return any(cause in text for cause in fault.causes for text in told)
 
 
@@ -28,7 +32,11 @@ def score(faults: Sequence[Fault], incidents: Sequence[Document]) -> Score:
     result = Score({fault: [] for fault in faults}, [])
     for incident in sorted(incidents, key=lambda found: found["@timestamp"]):
         opened, service = period_of(incident).start, incident["tierwatch"]["service"]
-        own = (fault for fault in faults if fault.start - _EARLY < opened < fault.end + _LATE and service.endswith(fault.service))
+        own = (
+            fault
+            for fault in faults
+            if fault.start - _EARLY < opened < fault.end + _LATE and service.endswith(fault.service)
+        )
         fault = next(own, None)
         (result.caught[fault] if fault else result.false).append(incident)
     return result

@@ -17,11 +17,29 @@ from tierwatch.times import MINUTE, time_zone
 def write_site(site: Site, folder: Path) -> None:
     requests = make_requests(site)
     for host in FRONTENDS:
-        _write(folder / host, _named_when_rotated("storm-frontend-server"), "%m/%d %H:%M:", ".", storm_lines.frontend(requests, host))
-        _write(folder / host, _named_when_rotated("monitoring"), "%m/%d %H:%M:", None, storm_lines.monitoring(site, requests, host))
+        _write(
+            folder / host,
+            _named_when_rotated("storm-frontend-server"),
+            "%m/%d %H:%M:",
+            ".",
+            storm_lines.frontend(requests, host),
+        )
+        _write(
+            folder / host,
+            _named_when_rotated("monitoring"),
+            "%m/%d %H:%M:",
+            None,
+            storm_lines.monitoring(site, requests, host),
+        )
     _write(folder / BACKEND, "storm-backend-{}.log".format, "%H:%M:", ".", storm_lines.backend(requests))
     _write(folder / BACKEND, "heartbeat-{}.log".format, "[%Y-%m-%d %H:%M:", ",", storm_lines.heartbeat(site, requests))
-    _write(folder / BACKEND, "storm-backend-metrics-{}.log".format, "%Y-%m-%d %H:%M:", ",", storm_lines.metrics(site, requests))
+    _write(
+        folder / BACKEND,
+        "storm-backend-metrics-{}.log".format,
+        "%Y-%m-%d %H:%M:",
+        ",",
+        storm_lines.metrics(site, requests),
+    )
     with (folder / "jobs.ndjson").open("wb") as file:
         file.writelines(map(json_line, make_jobs(site)))
 
@@ -36,7 +54,9 @@ def _local(minute: int, layout: str) -> tuple[date, str]:
     return moment.date(), moment.strftime(layout)
 
 
-def _write(folder: Path, name: Callable[[date], str], layout: str, before_millis: str | None, lines: storm_lines.Lines) -> None:
+def _write(
+    folder: Path, name: Callable[[date], str], layout: str, before_millis: str | None, lines: storm_lines.Lines
+) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for day, own in groupby(lines, key=lambda line: _local(int(line[0] // MINUTE), layout)[0]):
         with (folder / name(day)).open("w", encoding="utf-8") as file:

@@ -41,7 +41,10 @@ def make_requests(site: Site) -> Requests:
         hosts[shunned] = (hosts[shunned] + random.integers(1, len(FRONTENDS), shunned.sum())) % len(FRONTENDS)
     columns = np.array([times, hosts, operations, users])
     for fault in site.planted("surge"):
-        extra = np.tile([[0.0], [FRONTENDS.index(fault.place)], [LS], [1]], int(2.5 * site.requests * (fault.end - fault.start) / MINUTE))
+        extra = np.tile(
+            [[0.0], [FRONTENDS.index(fault.place)], [LS], [1]],
+            int(2.5 * site.requests * (fault.end - fault.start) / MINUTE),
+        )
         extra[0] = random.uniform(fault.start, fault.end - 1, extra.shape[1]).round(3)
         columns = np.hstack([columns, extra])
     for fault in site.planted("failures"):

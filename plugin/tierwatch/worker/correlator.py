@@ -41,7 +41,9 @@ class Correlator:
         self._store.refresh("anomalies", "incidents", "notifications")
         if changed:
             floors = [
-                old["floor"] if old and old["generation"] == seen[name]["generation"] else self._checkpoints[name].origin
+                old["floor"]
+                if old and old["generation"] == seen[name]["generation"]
+                else self._checkpoints[name].origin
                 for name, old in changed.items()
             ]
             self._regroup(min(floors))
@@ -71,14 +73,18 @@ class Correlator:
         self._lease.keep_alive()
         # Notifications go first: after a crash between the two, the incident still looks changed.
         self._store.write((("notifications", found) for found in notifications if found), "create")
-        self._store.write(("incidents", new) for new in (*incidents, *retracted) if new != stored.get(new["event"]["id"]))
+        self._store.write(
+            ("incidents", new) for new in (*incidents, *retracted) if new != stored.get(new["event"]["id"])
+        )
         self._store.delete(("incidents", old) for old in vanished if old not in kept)
         self._store.refresh("incidents", "notifications")
 
     def _since(self, floor: int) -> tuple[dict[str, Document], list[Document]]:
         """The incidents that anomalies found after `floor` could change, and the anomalies to make them from."""
         recent = self._committed(between("tierwatch.known_at", gt=floor))
-        reaches = (period_of(found).start - CONTEXT_AFTER * bool(found["tierwatch"].get("annotation")) for found in recent)
+        reaches = (
+            period_of(found).start - CONTEXT_AFTER * bool(found["tierwatch"].get("annotation")) for found in recent
+        )
         floor = min([floor, *reaches])
         live = list(self._store.find("incidents", self._own, between("tierwatch.open_until", gt=floor)))
         start = min([floor, *(period_of(incident).start for incident in live)])
@@ -104,7 +110,9 @@ class Correlator:
     def _sent(self, identifiers: Sequence[str]) -> dict[str, list[Document]]:
         sent = defaultdict(list)
         for start in range(0, len(identifiers), 10_000):
-            for found in self._store.find("notifications", one_of("tierwatch.incident_id", identifiers[start : start + 10_000])):
+            for found in self._store.find(
+                "notifications", one_of("tierwatch.incident_id", identifiers[start : start + 10_000])
+            ):
                 sent[found["tierwatch"]["incident_id"]].append(found)
         return sent
 
@@ -116,7 +124,9 @@ class Correlator:
             "sort": [{"@timestamp": "desc"}],
             "_source": ["@timestamp", "message", "event.id", *traits],
         }
-        hits = self._store.cluster.search(self._store.indices.pattern("incidents"), body, missing_ok=True)["hits"]["hits"]
+        hits = self._store.cluster.search(self._store.indices.pattern("incidents"), body, missing_ok=True)["hits"][
+            "hits"
+        ]
         empty: Document = dict.fromkeys(("kinds", "streams", "places", "signature"), ())
         return [{**hit["_source"], "tierwatch": {**empty, **hit["_source"]["tierwatch"]}} for hit in hits]
 

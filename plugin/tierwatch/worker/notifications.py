@@ -12,7 +12,12 @@ from tierwatch.times import to_iso
 def next_notification(incident: Document, sent: Sequence[Document], least: str, now: float) -> Document | None:
     """What is still to be told. The id depends on that alone, so telling it twice leaves one document."""
     fields = incident["tierwatch"]
-    if fields["muted"] or fields["catch_up"] or fields.get("verdict") == "false" or rank(fields["severity"]) < rank(least):
+    if (
+        fields["muted"]
+        or fields["catch_up"]
+        or fields.get("verdict") == "false"
+        or rank(fields["severity"]) < rank(least)
+    ):
         return None
     told = max((rank(earlier["tierwatch"]["severity"]) for earlier in sent), default=0)
     told_silent = {name for earlier in sent for name in earlier["tierwatch"]["silent"]}

@@ -212,7 +212,11 @@ class StreamPass:
         return StreamScorer(cycle.config, self._stream, self._source, cycle.clock, cycle.verdicts, only=only)
 
     def _publisher(self, scorer: StreamScorer, start: int) -> Publisher | None:
-        return None if self._cycle.dry_run else Publisher(self._cycle.store, self._stream.name, scorer.detector_names, start)
+        return (
+            None
+            if self._cycle.dry_run
+            else Publisher(self._cycle.store, self._stream.name, scorer.detector_names, start)
+        )
 
     def _publish(self, publisher: Publisher | None, scored: Scored) -> None:
         self._progress.documents.update(kind for kind, _ in scored.documents)
@@ -220,7 +224,9 @@ class StreamPass:
             self._lease.keep_alive()
             publisher.publish(scored)
         else:
-            self._progress.unwritten_anomalies += [document for kind, document in scored.documents if kind == "anomalies"]
+            self._progress.unwritten_anomalies += [
+                document for kind, document in scored.documents if kind == "anomalies"
+            ]
 
     def _log(self, message: str) -> None:
         log.info("%s", message, extra={"stream": self._stream.name})

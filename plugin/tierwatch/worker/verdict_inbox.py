@@ -18,7 +18,9 @@ def resolve_verdicts(store: IndexedResults, now: float) -> None:
             if incident is None:
                 raise ValueError("no incident has this incident_id; give its whole event.id")
             # A millisecond apart, so that a later one amends an earlier.
-            document = resolve(request, incident, store.read("anomalies", member_period(incident)), now + position / 1000)
+            document = resolve(
+                request, incident, store.read("anomalies", member_period(incident)), now + position / 1000
+            )
         except ValueError as error:
             document = {**request, "tierwatch": {"error": str(error)}}
         if document != hit["_source"]:

@@ -17,7 +17,9 @@ class Balance:
     fitness: float
 
 
-def settle(balances: Sequence[Balance], given: Mapping[str, float], usual: Mapping[str, float]) -> dict[str, tuple[float, str]]:
+def settle(
+    balances: Sequence[Balance], given: Mapping[str, float], usual: Mapping[str, float]
+) -> dict[str, tuple[float, str]]:
     """Each linked metric's value, and how it was found.
 
     The best relations with one unknown are solved first. Where only relations with several are left, as among

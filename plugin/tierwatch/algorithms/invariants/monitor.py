@@ -54,25 +54,30 @@ def check(values: np.ndarray, packed: Packed, peaks: np.ndarray, shadows: np.nda
 
     Noise grows with load, so beyond the `peaks` seen in training the threshold grows too. A broken relation's
     own past is replaced by what it expected (`shadows`), or it would absorb a lasting fault after one step.
+    Lags often only average out noise, and trail a jump in load; so a relation that holds at rest is not broken.
     """
     expected, strain = np.empty((2, len(values) - LAGS, len(packed.responses)))
     for row in range(LAGS, len(values)):
         for i, response in enumerate(packed.responses):
-            total, load = packed.figures[i, 0], 1.0
+            total, at_rest, own_share, load = packed.figures[i, 0], packed.figures[i, 0], 0.0, 1.0
             for term in range(packed.starts[i], packed.starts[i + 1]):
                 metric, lag = packed.metrics[term], packed.lags[term]
                 value = values[row - lag, metric]
                 if metric == response and not math.isnan(shadows[i, lag - 1]):
                     value = shadows[i, lag - 1]
                 total += packed.coefficients[term] * value
+                own_share += packed.coefficients[term] * (metric == response)
+                at_rest += packed.coefficients[term] * values[row, metric] * (metric != response)
             actual = values[row, response]
             if peaks[response] > 0:
                 load = max(load, min(abs(actual), abs(total)) / peaks[response])
-            expected[row - LAGS, i] = total
-            strain[row - LAGS, i] = (actual - total) / max(packed.figures[i, 3] * load**1.5, 1e-300)
+            threshold = max(packed.figures[i, 3] * load**1.5, 1e-300)
             for lag in range(LAGS - 1, 0, -1):
                 shadows[i, lag] = shadows[i, lag - 1]
-            shadows[i, 0] = total if abs(strain[row - LAGS, i]) > 1 and abs(total) < 100 * peaks[response] else np.nan
+            shadows[i, 0] = total if abs(actual - total) > threshold and abs(total) < 100 * peaks[response] else np.nan
+            if own_share < 0.95 and abs(actual - at_rest / (1 - own_share)) < abs(actual - total):
+                total = at_rest / (1 - own_share)
+            expected[row - LAGS, i], strain[row - LAGS, i] = total, (actual - total) / threshold
     return expected, strain
 
 

@@ -43,7 +43,9 @@ def search_pairs(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @kernel(inline="always")
-def _nested_errors(gram: np.ndarray, y: int, chosen: np.ndarray, size: int, factor: np.ndarray, errors: np.ndarray) -> None:
+def _nested_errors(
+    gram: np.ndarray, y: int, chosen: np.ndarray, size: int, factor: np.ndarray, errors: np.ndarray
+) -> None:
     """errors[k] is what the first k + 1 regressors leave. One Cholesky factor gives them all."""
     error, explained = gram[y, y], factor[-1]
     for i in range(size):

@@ -28,7 +28,9 @@ class Relation:
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """For the rows of `values` from LAGS on."""
-        return values[LAGS:, self.response] - self.intercept - terms(values, self.metrics, self.lags) @ self.coefficients
+        return (
+            values[LAGS:, self.response] - self.intercept - terms(values, self.metrics, self.lags) @ self.coefficients
+        )
 
 
 def terms(values: np.ndarray, metrics: np.ndarray, lags: np.ndarray) -> np.ndarray:

@@ -62,14 +62,20 @@ def train(values: np.ndarray, criteria: Criteria) -> Trained:
             fitting = np.flatnonzero(allowed & (left[y] <= min(needed, _EARNED * alone[y])))
             for x in fitting[np.argsort(left[y, fitting], kind="stable")][: criteria.partners].tolist():
                 n, m = orders[y, x].tolist()
-                hypotheses.append(np.array([*(lag * count + x for lag in range(m + 1)), *(lag * count + y for lag in range(1, n + 1))]))
+                hypotheses.append(
+                    np.array(
+                        [*(lag * count + x for lag in range(m + 1)), *(lag * count + y for lag in range(1, n + 1))]
+                    )
+                )
             if len(partners) > 1 and sparse.share_left(gram, y, partners) <= needed:
                 chosen = sparse.temporal_terms(gram, y, partners, size)
                 if len(set(chosen % count) - {y}) > 1 and sparse.share_left(gram, y, chosen) <= _EARNED * alone[y]:
                     hypotheses.append(chosen)
         for chosen in hypotheses:
             members = frozenset({y, *(chosen % count).tolist()})
-            if members not in pairs and (valid := _validate(_fit(values, y, chosen, split + LAGS), values, split, criteria)):
+            if members not in pairs and (
+                valid := _validate(_fit(values, y, chosen, split + LAGS), values, split, criteria)
+            ):
                 trained.invariants.append(valid)
                 pairs.add(members)
     return trained
@@ -105,7 +111,10 @@ def _validate(relation: Relation, values: np.ndarray, split: int, criteria: Crit
     held_back = residuals[split:][~np.isnan(residuals[split:])]
     if relation.fitness < criteria.min_fitness or len(held_back) < _VALIDATION_WINDOWS:
         return None
-    fits = [fitness((part**2).mean(), spread**2) > criteria.min_fitness - 10 for part in np.array_split(held_back, _VALIDATION_WINDOWS)]
+    fits = [
+        fitness((part**2).mean(), spread**2) > criteria.min_fitness - 10
+        for part in np.array_split(held_back, _VALIDATION_WINDOWS)
+    ]
     if np.mean(fits) < criteria.min_confidence:
         return None
     # A short validation may not have met a busy hour, so the training rows have a say too.

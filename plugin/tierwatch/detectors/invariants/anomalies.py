@@ -14,7 +14,9 @@ _RELATIONS = 4
 _LINGER = 2 * HOUR
 
 
-def broken_anomaly(window: Window, model: InvariantModel, checked: Checked, row: int, places: Mapping[str, str]) -> Anomaly:
+def broken_anomaly(
+    window: Window, model: InvariantModel, checked: Checked, row: int, places: Mapping[str, str]
+) -> Anomaly:
     suspects, counts = window.details["suspects"], window.details["invariants"]
     strain = np.nan_to_num(np.abs(checked.strain[row]))
     broken, culprit = np.flatnonzero(strain > 1).tolist(), model.names.index(suspects[0])
@@ -36,10 +38,14 @@ def broken_anomaly(window: Window, model: InvariantModel, checked: Checked, row:
             text = f"{name} is {figure(checked.values[row, metric])}, and {hit} of its {len(own)} relations broke"
             metrics.append(Explanation("metric", name, text, 0.85 - 0.15 * position))
     message = f"{counts['broken']} of {counts['total']} invariants broke; suspects: {listed(suspects[:3])}. {relations[0].text}."
-    anomaly = Anomaly(window.period, window.entity, window.severity, window.score, dict(window.details), "broken_invariants", message)
+    anomaly = Anomaly(
+        window.period, window.entity, window.severity, window.score, dict(window.details), "broken_invariants", message
+    )
     anomaly.explanations, anomaly.linger = metrics + relations, _LINGER
     anomaly.places = sorted({places.get(item.value, "") for item in metrics} - {""})
     anomaly.signature = [f"metric:{name}" for name in suspects[:3]]
-    anomaly.signature += ["relation:" + "~".join(sorted(model.names[m] for m in model.involved[i])) for i in broken[:_RELATIONS]]
+    anomaly.signature += [
+        "relation:" + "~".join(sorted(model.names[m] for m in model.involved[i])) for i in broken[:_RELATIONS]
+    ]
     anomaly.pattern = [counts["share_broken"], min(1.0, math.log10(strain.max()) / 4)]
     return anomaly

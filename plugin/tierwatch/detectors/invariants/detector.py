@@ -84,7 +84,11 @@ class InvariantsDetector(Detector):
             needed = spoken_duration(self._fewest * self._window)
             return [f"invariants: still learning; it needs {needed} of two or more metrics"]
         waiting = [name for name in self._history.places if name not in model.names]
-        kinds = (("are constant", model.constants), ("copy another", model.duplicates), ("have too little history yet", waiting))
+        kinds = (
+            ("are constant", model.constants),
+            ("copy another", model.duplicates),
+            ("have too little history yet", waiting),
+        )
         notes = [f"invariants: {len(names):,} metric(s) {what}: {listed(names)}" for what, names in kinds if names]
         return notes + ["invariants: no relation holds well enough, so nothing can break"] * (not model.relations)
 
@@ -147,7 +151,9 @@ class InvariantsDetector(Detector):
         }
         if broken.any():
             worst = np.argsort(-blame, kind="stable")[:5]
-            details["invariants"]["jaccard"] = [{"metric": model.names[m], "score": round(blame[m], 3)} for m in worst if blame[m]]
+            details["invariants"]["jaccard"] = [
+                {"metric": model.names[m], "score": round(blame[m], 3)} for m in worst if blame[m]
+            ]
             details["invariants"]["strain"] = round(min(1e9, float(strain[broken].max())), 2)
         return Window(period, ALL, severity, round(score, 4), details)
 
@@ -164,7 +170,10 @@ class InvariantsDetector(Detector):
         return "high" if worst > _GROSSLY and share > _PAPER_SHARE else "medium"
 
     def _most_rows(self) -> int:
-        return max(2 * self._fewest, min(self.settings.history // self._window, _MOST_NUMBERS // max(1, len(self._history.places))))
+        return max(
+            2 * self._fewest,
+            min(self.settings.history // self._window, _MOST_NUMBERS // max(1, len(self._history.places))),
+        )
 
     def _retrain(self, now: int, fewest: int, findings: Findings) -> None:
         history = self._history
@@ -187,7 +196,9 @@ class InvariantsDetector(Detector):
             if self._model:
                 model.carry_on_from(self._model)
             self._model = model
-            findings.models.append(Model(Period(now - self._window, now), ALL, "invariants", model.describe(_DESCRIBED)))
+            findings.models.append(
+                Model(Period(now - self._window, now), ALL, "invariants", model.describe(_DESCRIBED))
+            )
 
     def _settled(self, values: np.ndarray, names: list[str], fewest: int) -> tuple[np.ndarray, list[str]]:
         """The metrics with enough history, from when the newest of them appeared."""
@@ -197,4 +208,6 @@ class InvariantsDetector(Detector):
         kept = (known.sum(axis=0) >= np.maximum(fewest * _COVERAGE, _COVERAGE * since)) & (since >= fewest)
         if not kept.any():
             return values, []
-        return np.ascontiguousarray(values[known[:, kept].argmax(axis=0).max() :, kept]), [name for name, own in zip(names, kept, strict=True) if own]
+        return np.ascontiguousarray(values[known[:, kept].argmax(axis=0).max() :, kept]), [
+            name for name, own in zip(names, kept, strict=True) if own
+        ]

@@ -32,7 +32,9 @@ class History:
         """The last rows of these metrics; NaN where there are none."""
         table, held = np.full((rows, len(names)), np.nan), min(rows, len(self))
         known = [position for position, name in enumerate(names) if name in self.places]
-        table[rows - held :, known] = self._values[len(self) - held :, _columns(list(self.places), [names[i] for i in known])]
+        table[rows - held :, known] = self._values[
+            len(self) - held :, _columns(list(self.places), [names[i] for i in known])
+        ]
         return table
 
     def keep_last(self, rows: int) -> None:

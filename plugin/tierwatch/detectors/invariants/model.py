@@ -128,13 +128,18 @@ class InvariantModel:
                     "intercept": float(f"{relation.intercept:.8g}"),
                     "terms": [
                         {"metric": self.names[metric], "lag": int(lag), "coefficient": float(f"{coefficient:.8g}")}
-                        for metric, lag, coefficient in zip(relation.metrics, relation.lags, relation.coefficients, strict=True)
+                        for metric, lag, coefficient in zip(
+                            relation.metrics, relation.lags, relation.coefficients, strict=True
+                        )
                     ],
                 }
                 for relation in best
             ],
             "metrics": [
-                {"name": name, **{key: float(f"{value:.6g}") for key, value in zip(("min", "mean", "max"), own, strict=True)}}
+                {
+                    "name": name,
+                    **{key: float(f"{value:.6g}") for key, value in zip(("min", "mean", "max"), own, strict=True)},
+                }
                 for name, own in zip(self.names, self.ranges.T, strict=True)
             ],
             "constants": self.constants,

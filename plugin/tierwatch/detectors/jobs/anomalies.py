@@ -45,17 +45,28 @@ def symptom_anomaly(found: Unwell, block: JobBlock, period: Period, fields: Stat
         kind, word = "slow_stage", "at" if stage < 4 else "in"
         what = f"wait {spoken_duration(seconds)} {word} {STAGE_NAMES[stage]}, usually {spoken_duration(found.usual_seconds)}"
     elif found.symptom == DIED_AT_ONCE:
-        kind, what = "black_hole", f"die {spoken_duration(seconds)} after they start, usually {percent(found.usual_share)} do"
+        kind, what = (
+            "black_hole",
+            f"die {spoken_duration(seconds)} after they start, usually {percent(found.usual_share)} do",
+        )
     else:
         kind, what = "failures", f"do not complete, usually {percent(found.usual_share)}"
-    ces = [(ce, count) for ce, count in leading(Counter(block.ces[found.jobs].tolist()), 20) if count >= 0.1 * len(found.jobs)]
+    ces = [
+        (ce, count)
+        for ce, count in leading(Counter(block.ces[found.jobs].tolist()), 20)
+        if count >= 0.1 * len(found.jobs)
+    ]
     mostly = found.entity == ALL and ces and ces[0][1] > len(found.jobs) / 2
     message = f"{whose} {what}{f'; mostly {ces[0][0]}' if mostly else ''}."
     examples = {"count": len(found.jobs), "job_ids": block.ids[found.jobs[:_EXAMPLES]].tolist()}
-    explanations = [Explanation("stage", STAGES[stage] if found.symptom != DIED else "outcome", f"{whose} {what}", 0.9, examples)]
+    explanations = [
+        Explanation("stage", STAGES[stage] if found.symptom != DIED else "outcome", f"{whose} {what}", 0.9, examples)
+    ]
     explanations += _shares("ce", ces, len(found.jobs), "{share} of these jobs are on {name}")
     reasons = leading(Counter(block.reasons[found.jobs].tolist()))
-    explanations += _shares("reason", [(name[:300], count) for name, count in reasons], len(found.jobs), "{share} of them end with: {name}")
+    explanations += _shares(
+        "reason", [(name[:300], count) for name, count in reasons], len(found.jobs), "{share} of them end with: {name}"
+    )
     signature = [f"kind:{kind}", *(f"{item.type}:{item.value}" for item in explanations if item.weight >= 0.3)]
     home = Counter(found.clusters.tolist()).most_common(1)[0][0]
     for cluster in fields["clusters"]:
@@ -65,7 +76,14 @@ def symptom_anomaly(found: Unwell, block: JobBlock, period: Period, fields: Stat
             decades = (str(round(math.log10(1 + spent))) for spent in cluster["exemplar"].values())
             signature.append(f"cluster:{'-'.join(decades)}")
     severity: Severity = "high" if found.score >= 2 and found.share >= 0.5 else "medium"
-    details = {"jobs": {**fields["jobs"], "affected": len(found.jobs), "share": round(found.share, 4), "usual_share": round(found.usual_share, 4)}}
+    details = {
+        "jobs": {
+            **fields["jobs"],
+            "affected": len(found.jobs),
+            "share": round(found.share, 4),
+            "usual_share": round(found.usual_share, 4),
+        }
+    }
     anomaly = Anomaly(period, found.entity, severity, round(found.score, 3), details, kind, message)
     anomaly.places, anomaly.explanations, anomaly.signature = [ce for ce, _ in ces], explanations, signature
     anomaly.pattern, anomaly.linger = [found.symptom / 6, found.share, min(1.0, math.log10(1 + seconds) / 6)], _LINGER
@@ -77,15 +95,24 @@ def flow_anomaly(entity: str, ces: Sequence[str], period: Period, actual: float,
     usual, stopped = judged[chart.EXPECTED] * 60, judged[chart.VERDICT] == chart.SILENCE
     where = "" if entity == ALL else f" on {entity}"
     if stopped:
-        message = f"No job has run to its end{where} for {spoken_duration(judged[chart.LASTED] + period.end - period.start)}"
+        message = (
+            f"No job has run to its end{where} for {spoken_duration(judged[chart.LASTED] + period.end - period.start)}"
+        )
     else:
         message = f"Only {figure(actual * 60)} jobs an hour run to their end{where}"
     message += f"; usually {figure(usual)} an hour" * bool(usual >= 0.5)
     message += "." if entity == ALL else ". Its queue may have stalled."
     kind = "flow_stop" if entity == ALL else "stalled_queue"
     text = f"the job flow has {'stopped' if stopped else 'fallen'}" + (f" on {listed(ces)}" if ces else "")
-    details = {"jobs": {"count": round(actual * (period.end - period.start) / 60), "expected": round(usual * (period.end - period.start) / HOUR, 1)}}
-    anomaly = Anomaly(period, entity, "high" if stopped else "medium", round(float(judged[chart.SCORE]), 3), details, kind, message)
+    details = {
+        "jobs": {
+            "count": round(actual * (period.end - period.start) / 60),
+            "expected": round(usual * (period.end - period.start) / HOUR, 1),
+        }
+    }
+    anomaly = Anomaly(
+        period, entity, "high" if stopped else "medium", round(float(judged[chart.SCORE]), 3), details, kind, message
+    )
     anomaly.explanations = [Explanation("flow" if entity == ALL else "ce", entity, text, 1.0)]
     anomaly.places, anomaly.signature, anomaly.linger = ces, [f"kind:{kind}"], _LINGER
     anomaly.pattern = [1.0, 0.0, min(1.0, math.log10(1 + judged[chart.LASTED]) / 6)]
@@ -94,6 +121,8 @@ def flow_anomaly(entity: str, ces: Sequence[str], period: Period, actual: float,
 
 def _shares(kind: str, counts: Sequence[tuple[str, int]], total: int, text: str) -> list[Explanation]:
     return [
-        Explanation(kind, name, text.format(share=percent(count / total), name=name), 0.95 * count / total, {"count": count})
+        Explanation(
+            kind, name, text.format(share=percent(count / total), name=name), 0.95 * count / total, {"count": count}
+        )
         for name, count in counts[:3]
     ]

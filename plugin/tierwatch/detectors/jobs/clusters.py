@@ -43,7 +43,9 @@ class ClusterPicture:
         positions, counts = np.unique(assigned, return_counts=True)
         wanted = self._model.candidates() | set(positions.tolist()) - {-1} if len(assigned) else set(self._items)
         self._items = {
-            at: self._items[at] if at < first else [vectors[at - first].tolist(), np.nan_to_num(durations[at - first], nan=-1).tolist()]
+            at: self._items[at]
+            if at < first
+            else [vectors[at - first].tolist(), np.nan_to_num(durations[at - first], nan=-1).tolist()]
             for at in wanted
         }
         ces, reasons, clusters = block.ces[jobs], block.reasons[jobs], []
@@ -51,7 +53,13 @@ class ClusterPicture:
             if position >= 0:
                 own = assigned == position
                 vector, seconds = self._items[position]
-                cluster = {"id": position, "count": count, "failed": int(died[own].sum()), "vector": vector, "seconds": seconds}
+                cluster = {
+                    "id": position,
+                    "count": count,
+                    "failed": int(died[own].sum()),
+                    "vector": vector,
+                    "seconds": seconds,
+                }
                 cluster |= {"ces": Counter(ces[own].tolist()), "reasons": Counter(reasons[own & died].tolist())}
                 clusters.append(cluster)
                 self._today[position] = _merged(cluster, [cluster, *filter(None, [self._today.get(position)])])
@@ -67,7 +75,9 @@ class ClusterPicture:
     def end_day(self, now: int) -> list[Model]:
         changes, self._restarts_by_midnight = self._model.restarts - self._restarts_by_midnight, self._model.restarts
         self._days = [day for day in self._days if day["end"] > now - max(_VIEWS.values()) * DAY]
-        self._days.append({"end": now, "changes": changes, "clusters": self._super_exemplars(list(self._today.values()))})
+        self._days.append(
+            {"end": now, "changes": changes, "clusters": self._super_exemplars(list(self._today.values()))}
+        )
         self._today = {}
         models = []
         for view, length in _VIEWS.items():
@@ -75,7 +85,11 @@ class ClusterPicture:
             clusters = [cluster for day in days for cluster in day["clusters"]]
             clusters = clusters if len(days) == 1 else self._super_exemplars(clusters)
             if total := sum(cluster["count"] for cluster in clusters):
-                content = {"days": len(days), "changes": sum(day["changes"] for day in days), "clusters": _shown(clusters, total)}
+                content = {
+                    "days": len(days),
+                    "changes": sum(day["changes"] for day in days),
+                    "clusters": _shown(clusters, total),
+                }
                 models.append(Model(Period(now - DAY, now), ALL, f"super_exemplars_{view}", content))
         return models
 
@@ -84,7 +98,9 @@ class ClusterPicture:
             return []
         counts = np.array([cluster["count"] for cluster in clusters], float)
         penalty = self._model.penalty * max(1.0, _LEAST_SHARE * counts.sum())
-        leaders, labels = weighted_affinity_propagation([cluster["vector"] for cluster in clusters], counts, penalty=penalty)
+        leaders, labels = weighted_affinity_propagation(
+            [cluster["vector"] for cluster in clusters], counts, penalty=penalty
+        )
         return [
             _merged(clusters[leader], [clusters[member] for member in np.flatnonzero(labels == label)])
             for label, leader in enumerate(leaders)
@@ -132,7 +148,9 @@ def _shown(clusters: list[State], total: int) -> list[State]:
             "count": cluster["count"],
             "share": round(cluster["count"] / total, 4),
             "failure_share": round(cluster["failed"] / cluster["count"], 4),
-            "exemplar": {stage: round(spent, 2) for stage, spent in zip(STAGES, cluster["seconds"], strict=True) if spent >= 0},
+            "exemplar": {
+                stage: round(spent, 2) for stage, spent in zip(STAGES, cluster["seconds"], strict=True) if spent >= 0
+            },
             **{key: [name[:200] for name, _ in leading(cluster[key])] for key in ("ces", "reasons")},
         }
         for cluster in sorted(clusters, key=lambda cluster: (-cluster["count"], cluster["id"]))[:_LISTED]
@@ -150,4 +168,8 @@ def _kind(seconds: list[float]) -> str:
     *waits, running = seconds
     if max(waits) > HOUR:
         return f"hours in {STAGE_NAMES[waits.index(max(waits))]}"
-    return "never runs" if running < 0 else f"runs for {'seconds' if running < MINUTE else 'minutes' if running < HOUR else 'hours'}"
+    return (
+        "never runs"
+        if running < 0
+        else f"runs for {'seconds' if running < MINUTE else 'minutes' if running < HOUR else 'hours'}"
+    )

@@ -75,7 +75,11 @@ class JobsDetector(Detector):
 
     def notes(self) -> list[str]:
         lacks = {"with_wait": "waits, so slow stages", "with_outcome": "outcomes, so failures and black holes"}
-        notes = [f"jobs: the records have no {what} cannot be found" for key, what in lacks.items() if self._counts["jobs"] and not self._counts[key]]
+        notes = [
+            f"jobs: the records have no {what} cannot be found"
+            for key, what in lacks.items()
+            if self._counts["jobs"] and not self._counts[key]
+        ]
         if len(notes) < len(lacks) and not self._watch.is_ready:
             notes.append("jobs: still learning; it needs about 200 jobs within a week")
         if self._roll.left_out:
@@ -110,7 +114,9 @@ class JobsDetector(Detector):
                 unwell = self._unwell(names, verdicts, self._watch.unwell(bins), rows[own], jobs.start, clusters)
                 anomalies += [symptom_anomaly(found, block, period, fields) for found in unwell]
             learning = training or (not self._watch.is_ready and flows[0, column, chart.VERDICT] == chart.LEARNING)
-            severity = max((found.severity for found in anomalies), key=rank, default="learning" if learning else "normal")
+            severity = max(
+                (found.severity for found in anomalies), key=rank, default="learning" if learning else "normal"
+            )
             score = max([round(float(verdicts.score.max()), 3), *(found.score for found in anomalies)])
             findings.windows.append(Window(period, ALL, severity, score, fields))
             findings.anomalies += anomalies
@@ -133,7 +139,13 @@ class JobsDetector(Detector):
         return row_of[of_job], rates * MINUTE / run.step
 
     def _unwell(
-        self, names: list[str], verdicts: Verdicts, unwell: np.ndarray, rows: np.ndarray, first: int, clusters: np.ndarray
+        self,
+        names: list[str],
+        verdicts: Verdicts,
+        unwell: np.ndarray,
+        rows: np.ndarray,
+        first: int,
+        clusters: np.ndarray,
     ) -> list[Unwell]:
         """The worst slow stage and the most telling death of each CE; of the site where they are widespread."""
         found: dict[tuple[int, bool], Unwell] = {}
@@ -142,9 +154,19 @@ class JobsDetector(Detector):
             ces = [row for row in alarmed if row]
             for row in [0] if len(ces) >= _WIDESPREAD or alarmed == [0] else ces:
                 jobs = np.flatnonzero(unwell[:, symptom] & ((rows == row) | (row == 0)))
-                figures = (float(value) for value in (verdicts.score[alarmed, symptom].max(), verdicts.share[row, symptom], verdicts.usual[row, symptom]))
+                figures = (
+                    float(value)
+                    for value in (
+                        verdicts.score[alarmed, symptom].max(),
+                        verdicts.share[row, symptom],
+                        verdicts.usual[row, symptom],
+                    )
+                )
                 usual = self._watch.usual_seconds(row, symptom) if symptom < DIED else 0.0
-                new, old = Unwell(names[row], symptom, first + jobs, clusters[jobs], *figures, usual), found.get((row, symptom < DIED))
+                new, old = (
+                    Unwell(names[row], symptom, first + jobs, clusters[jobs], *figures, usual),
+                    found.get((row, symptom < DIED)),
+                )
                 if not old or len(jobs) > len(old.jobs) * (0.6 if symptom == DIED_AT_ONCE else 1):
                     found[row, symptom < DIED] = new
         return list(found.values())

@@ -94,7 +94,9 @@ class SymptomWatch:
         self._paged = np.maximum(self._paged, score >= 1)
         # A burst that paged is learned only so far that its like would page again.
         learned = np.where(self._paged > 0, np.minimum(self._peak / (2 * _MARGIN), _STRETCH * limit), self._peak / 1.25)
-        self._reach = np.maximum(self._reach * 0.5 ** (self._window / _REACH_MEMORY), learned * (over & ~muted[:, None]))
+        self._reach = np.maximum(
+            self._reach * 0.5 ** (self._window / _REACH_MEMORY), learned * (over & ~muted[:, None])
+        )
         self._peak, self._paged = self._peak * ~over, self._paged * ~over
         self._learn(bins, rows, np.where(self._paged > 0, _WEIGHT_IN_FAULT, 1.0) * ~muted[:, None])
         return Verdicts(score, self._run[..., 0] / np.maximum(self._run[..., 1], 1e-9), self._usual)

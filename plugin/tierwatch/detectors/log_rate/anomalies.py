@@ -46,11 +46,15 @@ def rate_anomaly(
 def stream_silence(stream: Stream, silences: Sequence[Anomaly], lasted: float) -> Anomaly:
     """All at once is one fault, and most likely not the hosts'."""
     names = sorted(anomaly.entity for anomaly in silences)
-    facts = {key: round(sum(found.details[key] for found in silences), 4) for key in ("actual", "expected", "lower", "upper")}
+    facts = {
+        key: round(sum(found.details[key] for found in silences), 4) for key in ("actual", "expected", "lower", "upper")
+    }
     message = (
         f"{stream.name} has had no lines from any of its {len(names):,} hosts for {spoken_duration(lasted + stream.window)}; "
         f"expected {figure(facts['expected'])} a minute. Check the log shipper."
     )
-    cause = Explanation("shipper", "log shipper", f"{listed(names)} went quiet together, as when a log shipper stalls", 1.0)
+    cause = Explanation(
+        "shipper", "log shipper", f"{listed(names)} went quiet together, as when a log shipper stalls", 1.0
+    )
     worst = max(silences, key=lambda anomaly: anomaly.score)
     return replace(worst, entity=ALL, details=facts, message=message, places=names[:_MOST_PLACES], explanations=[cause])

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from tierwatch.algorithms import chart
-from tierwatch.algorithms.chart import ABOVE, EXPECTED, LASTED, LEARNING, SCORE, SILENCE, UNKNOWN, VERDICT
+from tierwatch.algorithms.chart import ABOVE, EXPECTED, LASTED, LEARNING, NEWNESS, SCORE, SILENCE, UNKNOWN, VERDICT
 from tierwatch.algorithms.window_attributes import attributes, flat_classes
 from tierwatch.detectors.charts import Charts, Roll
 from tierwatch.detectors.contract import SEVERITIES, Anomaly, Context, Detector, Findings, Model, Window
@@ -17,8 +17,7 @@ from tierwatch.features.blocks import RateBlock, State
 from tierwatch.source import ALL
 from tierwatch.times import DAY, HOUR, Grid, Period, Seconds, spoken_duration
 
-_LOW, _HIGH = 0.8, 2.0
-_LOW_AFTER_ANOMALY = 0.5
+_LOW, _HIGH = 0.5, 2.0
 _LINGER = 2 * HOUR
 _FAILURE_SHARE_RISE = 1.5
 _PARTS = ("roll", "lines", "failures", "classifier")
@@ -46,7 +45,9 @@ class LogRateDetector(Detector):
         super().__init__(settings, context)
         self._is_paper, counts = settings.method == "paper", context.stream.kind == "logs"
         tuning = chart.Tuning(
-            sensitivity=float(settings.sensitivity), warm_up=float(settings.warm_up), accept_after=float(settings.accept_after)
+            sensitivity=float(settings.sensitivity),
+            warm_up=float(settings.warm_up),
+            accept_after=float(settings.accept_after),
         )
         self._roll = Roll(context.stream.max_entities)
         self._lines = FlatCharts(context) if self._is_paper else Charts(context, tuning, counts)
@@ -72,10 +73,14 @@ class LogRateDetector(Detector):
     def notes(self) -> list[str]:
         notes = []
         if young := int((self._lines.ages < min(self.settings.warm_up, 700 * self.context.stream.window)).sum()):
-            notes.append(f"{young:,} series still learning: each needs {spoken_duration(self.settings.warm_up)} of history")
+            notes.append(
+                f"{young:,} series still learning: each needs {spoken_duration(self.settings.warm_up)} of history"
+            )
         if self._roll.left_out:
             limit = self.context.stream.max_entities
-            notes.append(f"max_entities ({limit:,}) is reached, so later ones such as {self._roll.left_out} are left out")
+            notes.append(
+                f"max_entities ({limit:,}) is reached, so later ones such as {self._roll.left_out} are left out"
+            )
         return notes
 
     def save(self) -> State:
@@ -110,7 +115,9 @@ class LogRateDetector(Detector):
         for column in range(len(run)):
             self._report(run.bucket(column), column, judged, findings)
 
-    def _judge_failures(self, run: Grid, own: np.ndarray, samples: np.ndarray, muted: np.ndarray, lines: "_Judged") -> "_Judged":
+    def _judge_failures(
+        self, run: Grid, own: np.ndarray, samples: np.ndarray, muted: np.ndarray, lines: "_Judged"
+    ) -> "_Judged":
         # Silence and surges move the failures with them, which says nothing of the failures.
         failures = self._failures.judge(run, own[..., 0], samples, muted | (lines.chart[..., VERDICT] == SILENCE))
         load = lines.actual / np.maximum(lines.chart[..., EXPECTED], 1e-9)
@@ -121,8 +128,9 @@ class LogRateDetector(Detector):
     def _ranks(self, judged: np.ndarray) -> np.ndarray:
         """The chart's classes, 1 to 4; 0 while learning, and -1 where nothing is known."""
         score, verdict = np.nan_to_num(judged[..., SCORE]), judged[..., VERDICT]
-        low = np.where(judged[..., LASTED] > 0, _LOW_AFTER_ANOMALY, _LOW)
-        classes = flat_classes(2 * score) if self._is_paper else 1 + (score >= low) + np.digitize(score, (1.0, _HIGH))
+        # A busy afternoon is not even low, unless it is the tail of something worse.
+        low = (score >= _LOW) & ((judged[..., LASTED] > 0) | (judged[..., NEWNESS] >= _LOW) | (score >= 1))
+        classes = flat_classes(2 * score) if self._is_paper else 1 + low + np.digitize(score, (1.0, _HIGH))
         return np.select([verdict == UNKNOWN, verdict == LEARNING], [-1, 0], classes)
 
     def _report(self, period: Period, column: int, judged: list["_Judged"], findings: Findings) -> None:
@@ -136,7 +144,10 @@ class LogRateDetector(Detector):
             details: State = {"actual": actual, "expected": expected, "lower": lower, "upper": upper}
             if len(tables) > 1:
                 failed, usual, _, most, failure_score = map(_short, tables[1][row][:5])
-                details["failures"], score = {"actual": failed, "expected": usual, "upper": most}, max(score, failure_score)
+                details["failures"], score = (
+                    {"actual": failed, "expected": usual, "upper": most},
+                    max(score, failure_score),
+                )
             findings.windows.append(Window(period, name, SEVERITIES[ranks[row]], score, details))
             if ranks[row] > 1:
                 anomalies += self._anomalies(findings.windows[-1], row, column, judged)
@@ -153,7 +164,9 @@ class LogRateDetector(Detector):
             # A low window matters only as the tail of something worse.
             if rank > 2 or (rank == 2 and found[LASTED] > 0):
                 above = found[VERDICT] == ABOVE or (rank == 2 and part.actual[row, column] > found[EXPECTED])
-                kind = "failures" if position else "silence" if found[VERDICT] == SILENCE else "surge" if above else "drop"
+                kind = (
+                    "failures" if position else "silence" if found[VERDICT] == SILENCE else "surge" if above else "drop"
+                )
                 pattern = part.patterns[row, column].tolist()
                 yield rate_anomaly(self.context.stream, window, kind, SEVERITIES[rank], found[LASTED], pattern, _LINGER)
 

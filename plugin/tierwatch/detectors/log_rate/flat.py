@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tierwatch.algorithms.chart import ABOVE, BELOW, FINE, LEARNING, UNKNOWN
+from tierwatch.algorithms.chart import ABOVE, BELOW, COLUMNS, FINE, LEARNING, UNKNOWN
 from tierwatch.detectors.contract import Context
 from tierwatch.features.blocks import State
 from tierwatch.times import Grid
@@ -24,12 +24,16 @@ class FlatCharts:
     def judge(self, windows: Grid, values: np.ndarray, samples: np.ndarray, muted: np.ndarray) -> np.ndarray:
         self._moments = np.pad(self._moments, ((0, len(values) - len(self._moments)), (0, 0)))
         count, mean, squares = self._moments.T
-        judged = np.zeros((*values.shape, 6))
+        judged = np.zeros((*values.shape, COLUMNS))
         for column, value in enumerate(values.T):
             limit = np.maximum(2 * np.sqrt(squares / np.maximum(count, 1)), 1e-9)
-            learning = (count < _WARM_UP) | (windows.bucket(column).start < (self._context.learn_until or windows.start))
+            learning = (count < _WARM_UP) | (
+                windows.bucket(column).start < (self._context.learn_until or windows.start)
+            )
             score = np.where(learning, 0, np.abs(value - mean) / limit)
-            verdict = np.select([np.isnan(value), learning, score <= 1, value > mean], [UNKNOWN, LEARNING, FINE, ABOVE], BELOW)
+            verdict = np.select(
+                [np.isnan(value), learning, score <= 1, value > mean], [UNKNOWN, LEARNING, FINE, ABOVE], BELOW
+            )
             judged[:, column, :5] = np.column_stack([mean, mean - limit, mean + limit, score, verdict])
             learned = ~np.isnan(value) & ~muted[:, column]
             gap = np.where(learned, value - mean, 0)

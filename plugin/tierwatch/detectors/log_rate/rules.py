@@ -43,5 +43,7 @@ def describe_rules(classifier: EGFC) -> State:
 
 def _sentence(rule: Rule) -> str:
     times = (0 if centre < 0.01 else 2 ** ((centre - 0.5) * 2 * _OCTAVES) for centre in rule.centre)
-    terms = " AND ".join(f"{name} ≈ {float(f'{factor:.2g}'):g}×" for name, factor in zip(ATTRIBUTES, times, strict=True))
+    terms = " AND ".join(
+        f"{name} ≈ {float(f'{factor:.2g}'):g}×" for name, factor in zip(ATTRIBUTES, times, strict=True)
+    )
     return f"IF {terms} expected THEN {SEVERITIES[rule.label] if rule.label else 'unknown'}"

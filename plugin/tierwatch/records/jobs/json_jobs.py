@@ -24,9 +24,29 @@ _KEY = re.compile(r'"([^"\\]{1,80})"\s*:')
 _STRING_OR_BRACE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[{}]')
 # Attributes are printed in no fixed order, so the first lines of a long ad may hold any of them.
 _CONDOR_ATTRIBUTES = frozenset(
-    "AutoClusterId BufferBlockSize BytesRecvd BytesSent ClusterId CommittedSlotTime CommittedTime "
-    "CompletionDate CondorPlatform CondorVersion CumulativeSlotTime EnteredCurrentStatus ExitBySignal "
-    "GlobalJobId JobPrio JobStatus JobUniverse NumJobStarts ProcId QDate RemoteWallClockTime".split()
+    [
+        "AutoClusterId",
+        "BufferBlockSize",
+        "BytesRecvd",
+        "BytesSent",
+        "ClusterId",
+        "CommittedSlotTime",
+        "CommittedTime",
+        "CompletionDate",
+        "CondorPlatform",
+        "CondorVersion",
+        "CumulativeSlotTime",
+        "EnteredCurrentStatus",
+        "ExitBySignal",
+        "GlobalJobId",
+        "JobPrio",
+        "JobStatus",
+        "JobUniverse",
+        "NumJobStarts",
+        "ProcId",
+        "QDate",
+        "RemoteWallClockTime",
+    ]
 )
 _LONGEST_OBJECT = 20_000_000
 

@@ -38,7 +38,8 @@ class Event(NamedTuple):
 
 def parse_ulm(line: str) -> Document:
     return {
-        key: _ESCAPE.sub(lambda escape: "\n" if escape[1] == "n" else escape[1], quoted) if "\\" in quoted
+        key: _ESCAPE.sub(lambda escape: "\n" if escape[1] == "n" else escape[1], quoted)
+        if "\\" in quoted
         else quoted or bare
         for key, quoted, bare in _PAIR.findall(line)
     }

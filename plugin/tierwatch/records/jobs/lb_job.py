@@ -16,7 +16,19 @@ SUBMITTED, ACCEPTED, MATCHED, TRANSFERRED, QUEUED, STARTED, ENDED = range(len(IN
 _PARENT_TYPES = frozenset({"dag", "collection", "partitioned", "parametric", "file_transfer_collection"})
 _BROKERS = frozenset({"workloadmanager", "bighelper"})
 _TELLING = frozenset(
-    "regjob accepted enqueued match transfer running done resubmission abort cancel clear".split()
+    [
+        "regjob",
+        "accepted",
+        "enqueued",
+        "match",
+        "transfer",
+        "running",
+        "done",
+        "resubmission",
+        "abort",
+        "cancel",
+        "clear",
+    ]
 )
 _OUTCOMES = Outcomes({})
 _MOST_ATTEMPTS = 100

@@ -29,7 +29,9 @@ class Chunk:
     facts: list[Facts]
 
     def texts(self) -> Iterator[str]:
-        return (decode(self.data[start:end]) for start, end in zip(self.starts.tolist(), self.ends.tolist(), strict=True))
+        return (
+            decode(self.data[start:end]) for start, end in zip(self.starts.tolist(), self.ends.tolist(), strict=True)
+        )
 
 
 def decode(raw: bytes) -> str:

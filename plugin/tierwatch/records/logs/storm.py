@@ -8,10 +8,19 @@ from tierwatch.source import Document
 
 SUCCESSFUL_CODES = frozenset(
     f"SRM_{name}"
-    for name in (
-        "SUCCESS DONE RELEASED FILE_PINNED FILE_IN_CACHE SPACE_AVAILABLE LOWER_SPACE_GRANTED PARTIAL_SUCCESS "
-        "REQUEST_QUEUED REQUEST_INPROGRESS REQUEST_SUSPENDED"
-    ).split()
+    for name in [
+        "SUCCESS",
+        "DONE",
+        "RELEASED",
+        "FILE_PINNED",
+        "FILE_IN_CACHE",
+        "SPACE_AVAILABLE",
+        "LOWER_SPACE_GRANTED",
+        "PARTIAL_SUCCESS",
+        "REQUEST_QUEUED",
+        "REQUEST_INPROGRESS",
+        "REQUEST_SUSPENDED",
+    ]
 )
 SHORT_NAMES = {
     "preparetoget": "ptg",
