@@ -65,9 +65,7 @@ def training_speed() -> None:
 
     loop = timed(by_lstsq)[0] * 266_815 / 500
     print(f"731 x 480: {len(trained.invariants)} invariants in {seconds:.1f} s, {peak:.0f} MB")
-    print(
-        f"lstsq over the same pairs, directions and orders (from 500 pairs): {loop:.0f} s, {loop / seconds:.0f} times as long"
-    )
+    print(f"the same models by lstsq (from 500 pairs): {loop:.0f} s, {loop / seconds:.0f} times as long")
 
 
 if __name__ == "__main__":

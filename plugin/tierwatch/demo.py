@@ -80,6 +80,4 @@ def print_outcome(site: Site, results: FolderResults) -> None:
     print_table(("UTC", "RESULT", "PLANTED", "INCIDENT"), shown)
     caught = sum(map(bool, outcome.caught.values()))
     say()
-    say(
-        f"Of {len(site.faults)} planted faults: {caught} caught, {len(site.faults) - caught} missed; {len(outcome.false)} false incident(s)."
-    )
+    say(f"Planted faults: {caught} caught, {len(site.faults) - caught} missed. False incidents: {len(outcome.false)}.")

@@ -64,7 +64,7 @@ def test_the_lpc_trace_from_a_file_and_through_the_server(rig, data_dir):
 
 
 def test_an_incident_opens_escalates_and_closes_with_one_notification_each(rig):
-    slow = [line for n, line in enumerate(log_lines(at(2, 5), at(2, 6), "a", 5)) if n % 10 == 0]
+    slow = [line for n, line in enumerate(log_lines(at(2, 5), at(2, 6), "a", 5)) if n % 3 == 0]
     rig.add(
         [
             *log_lines(MONDAY, at(3), "a", 5, quiet=[("a", at(2, 5), at(2, 9))]),

@@ -108,7 +108,7 @@ class StrAP:
             rows = points[done : None if goal is None else done + goal - self.seen]
             taken, restart = self._absorb(rows, assigned[done:])
             if goal is not None:
-                self._first = np.vstack([self._first, rows[:taken]])
+                self._first: np.ndarray = np.vstack([self._first, rows[:taken]])
             if self.seen == goal:
                 self._start()
             elif restart:

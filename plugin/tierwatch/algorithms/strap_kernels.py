@@ -65,7 +65,7 @@ def absorb(
             value = X[row, axis]
             for k in range(len(squares)):
                 squares[k] += (value - across[axis, k]) ** 2
-        nearest = squares.argmin()
+        nearest = int(squares.argmin())
         if squares[nearest] <= parameters.epsilon**2:
             _visit(facts[nearest], squares[nearest], now, parameters.window)
             assigned[row] = facts[nearest, POSITION]

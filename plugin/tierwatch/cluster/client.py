@@ -210,7 +210,7 @@ def _check_whole(reply: Document, path: str) -> None:
         kind, reason = root_cause(reply["error"])
         raise ClusterError(f"a search in {path} failed: {reason}", reply.get("status"), kind)
     if reply.get("timed_out") or shards.get("failed") or shards.get("successful", 0) < shards.get("total", 0):
-        reason = root_cause(next(iter(shards.get("failures", [])), {}).get("reason"))[1] or "it timed out"
+        reason = root_cause((shards.get("failures") or [{}])[0].get("reason"))[1] or "it timed out"
         raise ClusterError(f"only some shards answered {path[:120]}: {reason}; check the cluster's health", 503)
 
 

@@ -44,7 +44,8 @@ def propose_streams(cluster: Cluster, wanted: str, on_note: Callable[[str], None
 
 def _streams_of(cluster: Cluster, pattern: str) -> Iterator[Document]:
     fields = FieldMap(cluster, pattern)
-    names, base = fields.names(), {"name": pattern.rstrip("*-_."), "index": pattern}
+    names = fields.names()
+    base: Document = {"name": pattern.rstrip("*-_."), "index": pattern}
     if jobs := guess_settings(names):
         yield {**base, "kind": "jobs", "jobs": jobs, "service": base["name"]}
         if not JobMapping(jobs["preset"]).holds_events:

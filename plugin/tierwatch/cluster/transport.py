@@ -96,6 +96,7 @@ def _credentials(connection: Connection) -> dict[str, str]:
 class ElasticTransport:
     def __init__(self, connection: Connection) -> None:
         import elasticsearch
+        from elastic_transport import RequestsHttpNode
         from elasticsearch.serializer import OrjsonSerializer
 
         logging.getLogger("elastic_transport").setLevel(logging.CRITICAL)
@@ -106,7 +107,7 @@ class ElasticTransport:
         url = address._replace(netloc=address.netloc if address.port else f"{address.netloc}:{port}").geturl()
         self._client = elasticsearch.Elasticsearch(
             url,
-            node_class="requests",
+            node_class=RequestsHttpNode,
             serializer=OrjsonSerializer(),
             request_timeout=connection.timeout,
             max_retries=0,
@@ -219,7 +220,7 @@ def root_cause(error: Any) -> tuple[str, str]:
     if not isinstance(error, dict):
         return "", error if isinstance(error, str) else ""
     causes = [error, *error.get("root_cause", [])[:1]]
-    inner = error
+    inner: Any = error
     while inner := inner.get("caused_by"):
         causes.append(inner)
     telling = next((cause for cause in causes if cause.get("type") == "too_many_buckets_exception"), None)

@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     stream = args.stream or next(iter(fitting or models), None)
     if stream not in models:
         raise ConfigError(
-            f"no invariants have been learned{f' for {stream}' if stream else ''}; streams that have some: {', '.join(models) or 'none'}"
+            f"no invariants have been learned for {stream or 'any stream'}; these have some: {list(models)}"
         )
     ranges = {metric["name"]: metric for metric in models[stream]["metrics"]}
     given = dict(_load(text, ranges) for text in args.loads)

@@ -153,7 +153,7 @@ class WorkloadDetector(Detector):
                 at = instants[ce][index]
                 facts = {"frequency": frequency, "voted_order": order, "shared_with": shared[ce, at]}
                 findings.anomalies.append(
-                    _annotation(ce, Period(at, at + step), *regimes[index : index + 2], facts, now)
+                    _annotation(ce, Period(at, at + step), regimes[index], regimes[index + 1], facts, now)
                 )
         self._seen, self._written_until = instants, settled
 
@@ -187,7 +187,7 @@ class WorkloadDetector(Detector):
     def _forget_before(self, instant: int) -> int:
         origin = self._origin or 0
         if (shift := (instant - origin) // self.settings.step) > 0:
-            kept = self._jobs[:, shift:].any(axis=1)
+            kept = self._jobs[:, shift:].sum(axis=1) > 0
             self._backlog, self._jobs = (
                 np.pad(table[kept, shift:], ((0, 0), (0, min(shift, self._columns))))
                 for table in (self._backlog, self._jobs)
@@ -237,7 +237,8 @@ def _entity(ce: str) -> str:
 
 def _annotation(ce: str, period: Period, before: State, after: State, facts: State, now: int) -> Anomaly:
     def described(regime: State) -> str:
-        return f"{spoken_duration(regime['mean_backlog'])} of work, moving by {spoken_duration(regime['variance'] ** 0.5)} a step"
+        backlog, step = spoken_duration(regime["mean_backlog"]), spoken_duration(regime["variance"] ** 0.5)
+        return f"{backlog} of work, moving by {step} a step"
 
     also = f"; {listed(facts['shared_with'])} changed too" if facts["shared_with"] else ""
     where = "" if ce == MISSING else f" of {ce}"

@@ -45,7 +45,7 @@ def explain(
     for value, weight, counts in list(_changes(templates, now, before, falling))[:_MOST_TEMPLATES]:
         count, expected = counts["count"], counts["expected"]
         change = "new" if not expected else "vanished" if not count else "fell" if falling else "surged"
-        text = f"{change if before else 'frequent'}: {value[:_LONGEST_TEXT]} ({figure(count)} lines, usually {figure(expected)})"
+        text = f"{change if before else 'frequent'}: {value[:_LONGEST_TEXT]} {_figures(counts)}"
         details = {**counts, "change": change, "example": examples[value][:_LONGEST_TEXT]}
         anomaly.explanations.append(Explanation("template", value[:_LONGEST_TEXT], text, scale * weight, details))
         anomaly.signature += [f"template:{document_id(mask(value))}"] * (weight >= 0.2)
@@ -56,7 +56,7 @@ def explain(
         if aspect == "user" and settings.mask_users:
             values = [value and _pseudonym(value) for value in values]
         for value, weight, counts in list(_changes(values, now, before, falling))[:_MOST_VALUES]:
-            text = f"{aspect} {value[:200]} accounts for {percent(counts['share'])} of the change ({figure(counts['count'])} lines, usually {figure(counts['expected'])})"
+            text = f"{aspect} {value[:200]} accounts for {percent(counts['share'])} of the change {_figures(counts)}"
             anomaly.explanations.append(Explanation(aspect, value[:200], text, scale * weight, counts))
             anomaly.signature += [f"{aspect}:{value[:200]}"] * (weight >= 0.3)
 
@@ -82,6 +82,10 @@ def _changes(values: list[str], now: Sample, before: Sample, falling: bool) -> I
             }
             found.append((value, share**0.5 * (0.5 + 0.45 * surprise), figures))
     return iter(sorted(found, key=lambda item: (-item[1], item[0])))
+
+
+def _figures(counts: Document) -> str:
+    return f"({figure(counts['count'])} lines, usually {figure(counts['expected'])})"
 
 
 def _text(document: Document, field: str) -> str:

@@ -50,7 +50,7 @@ class Dialect:
 
 def find_dialect(lines: Sequence[str]) -> Dialect | None:
     """Of a table with a time column. Lines above the header, such as a title, are passed over."""
-    found = []
+    found: list[tuple[float, Dialect]] = []
     for delimiter in "\t;,|":
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:

@@ -36,7 +36,7 @@ def answer(body: Document, documents: Sequence[Document]) -> Document:
 
 
 def _aggregate(aggregations: Document, documents: Sequence[Document]) -> Document:
-    found = {}
+    found: Document = {}
     for name, aggregation in aggregations.items():
         (kind, options), inner = next(iter(aggregation.items())), aggregation.get("aggs", {})
         if kind == "terms":

@@ -45,7 +45,7 @@ def make_requests(site: Site) -> Requests:
             [[0.0], [FRONTENDS.index(fault.place)], [LS], [1]],
             int(2.5 * site.requests * (fault.end - fault.start) / MINUTE),
         )
-        extra[0] = random.uniform(fault.start, fault.end - 1, extra.shape[1]).round(3)
+        extra[0] = np.round(random.uniform(fault.start, fault.end - 1, extra.shape[1]), 3)
         columns = np.hstack([columns, extra])
     for fault in site.planted("failures"):
         # Clients try a refused upload twice more.

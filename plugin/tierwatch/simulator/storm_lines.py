@@ -36,7 +36,8 @@ def frontend(requests: Requests, host: str) -> Lines:
         )
         yield (
             time,
-            f"{prefix}Request '{name}' from Client IP='192.0.2.{number % 200}' Client DN='{user}' # Requested '1' SURL(s): '{_surl(number)}'",
+            f"{prefix}Request '{name}' from Client IP='192.0.2.{number % 200}' Client DN='{user}' "
+            f"# Requested '1' SURL(s): '{_surl(number)}'",
         )
         result = "SRM_REQUEST_QUEUED" if operation in (GET, PUT) and not code else CODES[code]
         yield time, f"{prefix}Result for request '{name}' is '{result}'"
@@ -51,7 +52,8 @@ def backend(requests: Requests) -> Lines:
             outcome = f"{'failed' if code else 'succesfully done'} with: [status: {CODES[code]}: {_REASONS[code]}]"
             yield (
                 time,
-                f" - INFO {thread} - {_BACKEND_NAMES[operation]}: user <{user}> Request for [SURL: [{_surl(number)}]] {outcome}",
+                f" - INFO {thread} - {_BACKEND_NAMES[operation]}: user <{user}> "
+                f"Request for [SURL: [{_surl(number)}]] {outcome}",
             )
 
 
@@ -75,7 +77,8 @@ def heartbeat(site: Site, requests: Requests) -> Lines:
         yield (
             minute + 59.5,
             (
-                f"]:  [#{beat + 1:.>6} lifetime={beat // 60}:{beat % 60:02}.59] Heap Free:{random.integers(6e8, 9e8)} SYNCH [{synch[beat]}] "
+                f"]:  [#{beat + 1:.>6} lifetime={beat // 60}:{beat % 60:02}.59] "
+                f"Heap Free:{random.integers(6 * 10**8, 9 * 10**8)} SYNCH [{synch[beat]}] "
                 f"ASynch [PTG:{total_gets[beat]} PTP:{total_puts[beat]}] Last:( {' '.join(last)} )"
             ),
         )

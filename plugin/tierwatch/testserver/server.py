@@ -130,7 +130,7 @@ class Server:
             for path in (self.home, *self.home.rglob("*")):
                 os.chown(path, owner["user"], owner["group"])
         for user, (password, role) in (self._security.users if self._security else {}).items():
-            command = [self.home / "bin/elasticsearch-users", "useradd", user, "-p", password, "-r", role]
+            command = [str(self.home / "bin/elasticsearch-users"), "useradd", user, "-p", password, "-r", role]
             subprocess.run(command, check=True, capture_output=True, **self._run_options())
 
     def start(self) -> None:

@@ -25,7 +25,8 @@ def settle(
     The best relations with one unknown are solved first. Where only relations with several are left, as among
     the hosts behind a balancer, those metrics are taken to keep their usual proportions.
     """
-    known, found = dict(given), {}
+    known = dict(given)
+    found: dict[str, tuple[float, str]] = {}
     waiting = sorted(balances, key=lambda balance: -balance.fitness)
     while True:
         waiting = [balance for balance in waiting if balance.weights.keys() - known.keys()]

@@ -90,7 +90,7 @@ def attribution(relations: Sequence[Relation], strain: np.ndarray, values: np.nd
         ratios = (values / means)[np.unique([relation.response for relation in relations])]
     moved = np.nan_to_num(values - means * (np.median(ratios[np.isfinite(ratios)]) if np.isfinite(ratios).any() else 1))
     blame = np.zeros(len(values))
-    for i in np.flatnonzero(np.abs(strain) > 1):
+    for i in np.flatnonzero(np.abs(strain) > 1).tolist():
         relation = relations[i]
         members = np.append(relation.response, relation.metrics)
         pushes = np.maximum(0, np.sign(strain[i]) * np.append(1, -relation.coefficients) * moved[members])

@@ -22,12 +22,13 @@ def broken_anomaly(
     broken, culprit = np.flatnonzero(strain > 1).tolist(), model.names.index(suspects[0])
     # The chief suspect's plainest relations come first.
     broken.sort(key=lambda i: (culprit not in model.involved[i], len(model.relations[i].metrics), -strain[i]))
-    relations = []
+    relations: list[Explanation] = []
     for i in broken[:_RELATIONS]:
         relation = model.relations[i]
         actual, expected = float(checked.values[row, relation.response]), float(checked.expected[row, i])
         equation = model.equation(relation)
-        text = f"{equation} no longer holds: {model.names[relation.response]} is {figure(actual)}, expected {figure(expected)}"
+        name = model.names[relation.response]
+        text = f"{equation} no longer holds: {name} is {figure(actual)}, expected {figure(expected)}"
         values = {"actual": float(f"{actual:.6g}"), "expected": float(f"{expected:.6g}")}
         relations.append(Explanation("relation", equation, text, 0.6 - 0.05 * len(relations), values))
     metrics = []
@@ -37,7 +38,8 @@ def broken_anomaly(
         if hit := sum(strain[own] > 1):
             text = f"{name} is {figure(checked.values[row, metric])}, and {hit} of its {len(own)} relations broke"
             metrics.append(Explanation("metric", name, text, 0.85 - 0.15 * position))
-    message = f"{counts['broken']} of {counts['total']} invariants broke; suspects: {listed(suspects[:3])}. {relations[0].text}."
+    first = relations[0].text.rpartition(" no longer holds: ")[2]
+    message = f"{counts['broken']} of {counts['total']} invariants broke: {first}. Suspects: {listed(suspects[:3])}."
     anomaly = Anomaly(
         window.period, window.entity, window.severity, window.score, dict(window.details), "broken_invariants", message
     )

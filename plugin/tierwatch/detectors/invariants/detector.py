@@ -158,7 +158,7 @@ class InvariantsDetector(Detector):
         return Window(period, ALL, severity, round(score, 4), details)
 
     def _severity(self, model: InvariantModel, strain: np.ndarray, share: float) -> Severity | None:
-        """A fault breaks a good part of some metric's relations, badly, and either grossly or for more than a moment."""
+        """A fault breaks a good part of some metric's relations, either grossly, or badly and for a while."""
         worst = 0.0
         for metric in {member for i in np.flatnonzero(strain > _BADLY) for member in model.involved[i]}:
             own = strain[model.relations_of[metric]]

@@ -39,7 +39,7 @@ class History:
 
     def keep_last(self, rows: int) -> None:
         values, self.excluded = self._values[-rows:], self.excluded[-rows:]
-        alive = ~np.isnan(values).all(axis=0)
+        alive = (~np.isnan(values)).sum(axis=0) > 0
         self._values = values[:, alive]
         self.places = {name: place for (name, place), kept in zip(self.places.items(), alive, strict=True) if kept}
 

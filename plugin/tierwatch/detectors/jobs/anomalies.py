@@ -43,11 +43,12 @@ def symptom_anomaly(found: Unwell, block: JobBlock, period: Period, fields: Stat
     whose = f"{percent(found.share)} of jobs" + ("" if found.entity == ALL else f" on {found.entity}")
     if found.symptom < DIED:
         kind, word = "slow_stage", "at" if stage < 4 else "in"
-        what = f"wait {spoken_duration(seconds)} {word} {STAGE_NAMES[stage]}, usually {spoken_duration(found.usual_seconds)}"
+        usual = spoken_duration(found.usual_seconds)
+        what = f"wait {spoken_duration(seconds)} {word} {STAGE_NAMES[stage]}, usually {usual}"
     elif found.symptom == DIED_AT_ONCE:
         kind, what = (
             "black_hole",
-            f"die {spoken_duration(seconds)} after they start, usually {percent(found.usual_share)} do",
+            f"die {spoken_duration(seconds)} after they start, which {percent(found.usual_share)} usually do",
         )
     else:
         kind, what = "failures", f"do not complete, usually {percent(found.usual_share)}"

@@ -154,21 +154,19 @@ class JobsDetector(Detector):
             ces = [row for row in alarmed if row]
             for row in [0] if len(ces) >= _WIDESPREAD or alarmed == [0] else ces:
                 jobs = np.flatnonzero(unwell[:, symptom] & ((rows == row) | (row == 0)))
-                figures = (
-                    float(value)
-                    for value in (
-                        verdicts.score[alarmed, symptom].max(),
-                        verdicts.share[row, symptom],
-                        verdicts.usual[row, symptom],
-                    )
+                old = found.get((row, symptom < DIED))
+                if old and len(jobs) <= len(old.jobs) * (0.6 if symptom == DIED_AT_ONCE else 1):
+                    continue
+                found[row, symptom < DIED] = Unwell(
+                    names[row],
+                    symptom,
+                    first + jobs,
+                    clusters[jobs],
+                    score=float(verdicts.score[alarmed if row == 0 else row, symptom].max()),
+                    share=float(verdicts.share[row, symptom]),
+                    usual_share=float(verdicts.usual[row, symptom]),
+                    usual_seconds=self._watch.usual_seconds(row, symptom) if symptom < DIED else 0.0,
                 )
-                usual = self._watch.usual_seconds(row, symptom) if symptom < DIED else 0.0
-                new, old = (
-                    Unwell(names[row], symptom, first + jobs, clusters[jobs], *figures, usual),
-                    found.get((row, symptom < DIED)),
-                )
-                if not old or len(jobs) > len(old.jobs) * (0.6 if symptom == DIED_AT_ONCE else 1):
-                    found[row, symptom < DIED] = new
         return list(found.values())
 
 

@@ -26,7 +26,8 @@ def rate_anomaly(
         failures = facts["failures"]
         message = (
             f"{where}: {figure(failures['actual'])} failed requests a minute, "
-            f"{percent(failures['actual'] / max(facts['actual'], 1e-9))} of its lines; expected {figure(failures['expected'])}."
+            f"{percent(failures['actual'] / max(facts['actual'], 1e-9))} of its lines; "
+            f"expected {figure(failures['expected'])}."
         )
     else:
         message = (
@@ -50,7 +51,8 @@ def stream_silence(stream: Stream, silences: Sequence[Anomaly], lasted: float) -
         key: round(sum(found.details[key] for found in silences), 4) for key in ("actual", "expected", "lower", "upper")
     }
     message = (
-        f"{stream.name} has had no lines from any of its {len(names):,} hosts for {spoken_duration(lasted + stream.window)}; "
+        f"{stream.name} has had no lines from any of its {len(names):,} hosts "
+        f"for {spoken_duration(lasted + stream.window)}; "
         f"expected {figure(facts['expected'])} a minute. Check the log shipper."
     )
     cause = Explanation(

@@ -92,7 +92,7 @@ class LogRateDetector(Detector):
 
     def _process_run(self, block: RateBlock, columns: slice, run: Grid, findings: Findings) -> None:
         given = block.values[:, columns]
-        present = (given > 0 if block.failures is not None else ~np.isnan(given)).any(axis=2)
+        present = (given > 0 if block.failures is not None else ~np.isnan(given)).sum(axis=2) > 0
         rows, joined = self._roll.follow(block.entities, present, run)
         if not len(rows):
             return
@@ -134,7 +134,8 @@ class LogRateDetector(Detector):
         return np.select([verdict == UNKNOWN, verdict == LEARNING], [-1, 0], classes)
 
     def _report(self, period: Period, column: int, judged: list["_Judged"], findings: Findings) -> None:
-        lines, anomalies = judged[0], []
+        lines = judged[0]
+        anomalies: list[Anomaly] = []
         ranks = np.max([part.ranks[:, column] for part in judged], axis=0).tolist()
         tables = [np.column_stack([part.actual[:, column], part.chart[:, column]]).tolist() for part in judged]
         for row, name in enumerate(self._roll.names):

@@ -144,7 +144,7 @@ def _holds(data: np.ndarray, at: int, text: np.ndarray) -> bool:
 def _number(data: np.ndarray, at: int, end: int, fewest: int, most: int) -> tuple[int, int]:
     value, stop = 0, at
     while stop < min(end, at + most) and _is_digit(data[stop]):
-        value, stop = value * 10 + np.int64(data[stop]) - ord("0"), stop + 1
+        value, stop = value * 10 + int(np.int64(data[stop])) - ord("0"), stop + 1
     return (value if stop - at >= fewest else -1), stop
 
 

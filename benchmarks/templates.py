@@ -1,0 +1,47 @@
+"""The template miner beside drain3, on the Loghub samples with true templates."""
+
+import csv
+import gzip
+from collections import defaultdict
+
+import numpy as np
+from drain3 import TemplateMiner
+from drain3.masking import MaskingInstruction
+from drain3.template_miner_config import TemplateMinerConfig
+
+from benchmarks.common import DATA
+from tierwatch.algorithms.templates import mine_templates
+
+
+def grouping_accuracy(found: list, true: list) -> float:
+    """The share of lines whose group holds just the lines of their true template."""
+
+    def groups(labels: list) -> set[frozenset[int]]:
+        members = defaultdict(set)
+        for line, label in enumerate(labels):
+            members[label].add(line)
+        return set(map(frozenset, members.values()))
+
+    return sum(map(len, groups(found) & groups(true))) / len(true)
+
+
+def by_drain3(lines: list[str]) -> list[int]:
+    """At its defaults, with words that hold a digit masked."""
+    config = TemplateMinerConfig()
+    config.masking_instructions = [MaskingInstruction(r"[\w.:-]*\d[\w.:-]*", "NUM")]
+    miner = TemplateMiner(config=config)
+    return [miner.add_log_message(line)["cluster_id"] for line in lines]
+
+
+if __name__ == "__main__":
+    results = {}
+    for path in sorted(DATA.glob("loghub/*.structured.csv.gz")):
+        with gzip.open(path, "rt", newline="") as file:
+            lines, true = map(
+                list, zip(*((row["Content"], row["EventId"]) for row in csv.DictReader(file)), strict=True)
+            )
+        results[path.name.partition("_")[0]] = [
+            grouping_accuracy(mine(lines), true) for mine in (mine_templates, by_drain3)
+        ]
+    for name, (own, peer) in {**results, "mean": np.mean(list(results.values()), axis=0)}.items():
+        print(f"{name}: {own:.3f}; drain3 {peer:.3f}")
