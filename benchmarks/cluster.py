@@ -26,7 +26,7 @@ from tierwatch.results.indexed import IndexedResults
 from tierwatch.simulator import Site
 from tierwatch.simulator.jobs import make_jobs
 from tierwatch.testserver import launch
-from tierwatch.times import DAY, HOUR, MINUTE, WEEK, to_iso
+from tierwatch.times import DAY, HOUR, MINUTE, WEEK, Period, to_iso
 from tierwatch.worker.cycle import Worker
 
 START = 1_709_510_400
@@ -128,13 +128,15 @@ def hosts(bench: Bench) -> None:
     seconds, megabytes = run_command("run", "--once", "--config", path, "--until", to_iso(end - 45 * MINUTE))
     store = IndexedResults(bench.cluster, f"{index}-out")
     store.refresh("state")
+    assert len(list(store.read("windows", Period(end - HOUR, end)))) == 1200
     chunks = [len(found["data"]) for found in store.find("state") if "data" in found]
     windows = (
         bench.size(f"{index}-out-windows-*") / bench.cluster.request("GET", f"/{index}-out-windows-*/_count")["count"]
     )
     print(f"1,200 hosts: a cycle takes {seconds:.1f} s with start-up, {megabytes:.0f} MB")
     print(
-        f"  {sum(chunks) / 1e6:.1f} MB of saved models; {windows:.0f} bytes a window, {windows * 1200 * 96 * 365 / 1e9:.1f} GB a year"
+        f"  {sum(chunks) / 1e6:.1f} MB of saved models; "
+        f"{windows:.0f} bytes a window, {windows * 1200 * 96 * 365 / 1e9:.1f} GB a year"
     )
     print(f"  {len(list(store.read('incidents')))} incidents on pure noise", flush=True)
 

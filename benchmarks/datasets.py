@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+
 from tierwatch.times import from_iso
 
 _KDD_SYMBOLIC = (1, 2, 3, 6, 11, 20, 21)

@@ -4,14 +4,13 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from benchmarks.common import DATA
+from benchmarks.datasets import Labelled, cloud, nab, nasa_files
 from tierwatch.config.schema import Config
 from tierwatch.documents import period_of
 from tierwatch.engine import analyze
 from tierwatch.files.options import ReadOptions
 from tierwatch.files.streams import open_streams
-
-from benchmarks.common import DATA
-from benchmarks.datasets import Labelled, cloud, nab, nasa_files
 
 
 def incidents_of(paths: list[Path], config: Config) -> list[dict]:

@@ -1,11 +1,11 @@
 """eGFC under its paper's protocol: the whole data scaled and charted at once, then shuffled."""
 
 import numpy as np
-from tierwatch.algorithms.egfc import EGFC, PAPER
-from tierwatch.algorithms.window_attributes import attributes, flat_classes
 
 from benchmarks.common import DATA
 from benchmarks.datasets import nasa_files, read_rows
+from tierwatch.algorithms.egfc import EGFC, PAPER
+from tierwatch.algorithms.window_attributes import attributes, flat_classes
 
 WINDOWS = (5, 15, 30, 60)
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 from sklearn.metrics import average_precision_score
+
+from benchmarks.common import DATA, timed
+from benchmarks.datasets import Machine, smd
 from tierwatch.algorithms.invariants.training import Criteria, train
 from tierwatch.config.schema import Config
 from tierwatch.engine import analyze
 from tierwatch.files.tables import Table, table_stream
-
-from benchmarks.common import DATA, timed
-from benchmarks.datasets import Machine, smd
 
 _START = 1_700_006_400
 Ranked = tuple[np.ndarray, list[list[int]]]

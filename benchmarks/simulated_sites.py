@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+
 from tierwatch.demo import from_files
 from tierwatch.results.folder import FolderResults
 from tierwatch.simulator import plan_site

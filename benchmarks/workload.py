@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from tierwatch.algorithms import auto_parm
 
 from benchmarks.common import timed
+from tierwatch.algorithms import auto_parm
 
 
 def three_regimes(seed: int, n: int = 1024) -> np.ndarray:

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+
 from tierwatch.algorithms import seasonal
 
 # The chart is a long chain of small rules, so its slow twin is its own source, run by the interpreter.

@@ -2,10 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from tierwatch.algorithms import EGFC
-from tierwatch.algorithms.egfc import PAPER
 
 from benchmarks.egfc import nasa_runs
+from tierwatch.algorithms import EGFC
+from tierwatch.algorithms.egfc import PAPER
 
 
 def slow_egfc(X, y, rho, merge_distance, max_idle, min_dispersion, max_dispersion):

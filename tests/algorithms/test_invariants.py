@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from tierwatch.algorithms.invariants import monitor
 from tierwatch.algorithms.invariants.capacity import Balance, settle
 from tierwatch.algorithms.invariants.pairwise import WORTH_A_TERM, search_pairs

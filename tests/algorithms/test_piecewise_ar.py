@@ -6,13 +6,13 @@ import pytest
 from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
+
+from benchmarks.workload import found_both_breaks, three_regimes
 from tierwatch.algorithms import auto_parm
 from tierwatch.algorithms.ar_cost import SHORTEST
 from tierwatch.algorithms.backlog import add_backlog
 from tierwatch.algorithms.breakpoints import bootstrap, shared_breakpoints
 from tierwatch.algorithms.piecewise_ar import _filter, fit_segment
-
-from benchmarks.workload import found_both_breaks, three_regimes
 
 
 def brute_force(y):

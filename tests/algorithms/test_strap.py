@@ -3,13 +3,13 @@ import math
 import numpy as np
 import pytest
 from sklearn.cluster import affinity_propagation as sklearn_affinity
+
+from benchmarks.datasets import kdd
 from tierwatch.algorithms import StrAP, affinity_propagation, page_hinkley
 from tierwatch.algorithms.affinity import squared_distances, weighted_affinity_propagation
 from tierwatch.algorithms.affinity_messages import pass_messages
 from tierwatch.algorithms.strap import accuracy, purity
 from tierwatch.worker import codec
-
-from benchmarks.datasets import kdd
 
 
 def blobs(size, centres=5, seed=0):

@@ -7,16 +7,16 @@ import time
 from collections import Counter
 
 import pytest
-from tierwatch.cluster import client
-from tierwatch.cluster.client import Cluster
-from tierwatch.config.connection import Connection
-from tierwatch.errors import ClusterError
-from tierwatch.times import HOUR
 
 from tests.support.made import MONDAY, at, log_lines
 from tests.support.proxy import proxy
 from tests.support.rig import Rig
 from tests.support.servers import server_or_skip
+from tierwatch.cluster import client
+from tierwatch.cluster.client import Cluster
+from tierwatch.config.connection import Connection
+from tierwatch.errors import ClusterError
+from tierwatch.times import HOUR
 
 OUTAGES = [("a", at(1, 6), at(1, 8)), ("b", at(2, 1), at(2, 3)), ("a", at(2, 12), at(2, 14))]
 PAGING = {"incidents": {"page_within": "30d"}}

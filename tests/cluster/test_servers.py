@@ -16,12 +16,12 @@ import requests
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-from tierwatch.cli import main
-from tierwatch.resources import shipped
-from tierwatch.testserver import DISTRIBUTIONS, Security
 
 from tests.support.made import MONDAY, at, log_lines
 from tests.support.servers import server_or_skip
+from tierwatch.cli import main
+from tierwatch.resources import shipped
+from tierwatch.testserver import DISTRIBUTIONS, Security
 
 
 def end_to_end(folder, capsys, connect, as_admin=lambda: None, as_worker=list):

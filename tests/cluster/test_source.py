@@ -1,14 +1,14 @@
 """The cluster's variety: however the documents are mapped, the counts are the same."""
 
 import pytest
+
+from tests.support.made import HOSTILE, MONDAY, log_lines, source_of
 from tierwatch.cluster.client import Action
 from tierwatch.cluster.source import ClusterSource
 from tierwatch.config.schema import Stream
 from tierwatch.errors import ConfigError
 from tierwatch.features.jobs import JobBuilder
 from tierwatch.times import HOUR, Grid, from_iso, to_iso
-
-from tests.support.made import HOSTILE, MONDAY, log_lines
 
 GRID = Grid(MONDAY, MONDAY + HOUR, 60)
 KEYWORD = {"host": {"properties": {"name": {"type": "keyword"}}}}
@@ -86,8 +86,13 @@ def test_more_buckets_than_one_request_may_hold(rig):
     assert {name: found.lines.tolist() for name, found in counts.items()} == dict.fromkeys(hosts, [1] * 120)
 
 
-def test_thousands_of_jobs_with_one_timestamp_come_once_and_in_order(rig):
+def test_thousands_of_jobs_with_one_timestamp_come_once_and_in_a_stable_order(rig):
     ids = [f"{n:05}" for n in range(12_000)]
-    rig.add({"@timestamp": to_iso(MONDAY), "job": {"id": name, "ce": "ce"}} for name in ids[::-1])
+    jobs = [{"@timestamp": to_iso(MONDAY), "job": {"id": name, "ce": "ce"}} for name in ids]
+    rig.add(jobs[::-1])
     stream = Stream("s", rig.index, "jobs")
-    assert JobBuilder(stream, ClusterSource(rig.cluster, stream)).build(GRID, GRID.period).ids.tolist() == ids
+    paged, read = (
+        JobBuilder(stream, source).build(GRID, GRID.period).ids.tolist()
+        for source in (ClusterSource(rig.cluster, stream), source_of(stream, jobs))
+    )
+    assert (paged, sorted(paged)) == (read, ids)

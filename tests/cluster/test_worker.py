@@ -2,6 +2,9 @@ import json
 import threading
 
 import pytest
+
+from tests.support.made import MONDAY, at, log_lines, run_documents
+from tests.support.rig import FakeClock, comparable
 from tierwatch.cli import main
 from tierwatch.cluster.client import Action
 from tierwatch.documents import KINDS, period_of
@@ -9,9 +12,6 @@ from tierwatch.results.folder import FolderResults
 from tierwatch.times import HOUR, MINUTE, WEEK, from_iso, to_iso
 from tierwatch.worker.checkpoint import state_name
 from tierwatch.worker.lease import Holder, Lease, LeaseHeld
-
-from tests.support.made import MONDAY, at, log_lines, run_documents
-from tests.support.rig import FakeClock, comparable
 
 OUTAGE = ("a", at(2, 6), at(2, 9))
 SOON = 3 * MINUTE

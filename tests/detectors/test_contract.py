@@ -9,6 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+
+from tests.support.made import MONDAY, at, during, log_lines, rhythm, source_of
+from tests.support.rig import FakeClock, comparable
 from tierwatch import detectors
 from tierwatch.config.schema import Config
 from tierwatch.engine.scorer import StreamScorer
@@ -17,9 +20,6 @@ from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
 from tierwatch.times import HOUR, Period
 from tierwatch.worker import codec
-
-from tests.support.made import MONDAY, at, during, log_lines, rhythm, source_of
-from tests.support.rig import FakeClock, comparable
 
 CONFIG = Config(window=HOUR // 2)
 WHOLE = Period(MONDAY, at(6))

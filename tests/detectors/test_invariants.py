@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
-from tierwatch.cli import main
-from tierwatch.config.metrics import MetricSelection
-from tierwatch.config.schema import Config, Stream
-from tierwatch.documents import period_of
-from tierwatch.features.metrics import MetricBuilder
-from tierwatch.times import DAY, HOUR, Grid, to_iso
 
 from benchmarks.datasets import smd
 from benchmarks.invariants import by_mahalanobis, by_tierwatch, quality
-from tests.support.made import MONDAY, at, during, openings, run_table, source_of
+from tests.support.made import MONDAY, at, during, openings, run_documents, run_table, source_of
+from tierwatch.cli import main
+from tierwatch.config.metrics import MetricSelection
+from tierwatch.config.schema import Config, Mute, Stream
+from tierwatch.documents import period_of
+from tierwatch.features.metrics import MetricBuilder
+from tierwatch.times import DAY, HOUR, Grid, to_iso
 
 
 def balanced(days=10, load=lambda times: 1):
@@ -66,6 +66,19 @@ def test_a_metric_that_appears_later_is_taken_up():
         for found in run_table(times, columns)["models"]
     ]
     assert (watched[0], watched[-1]) == (False, True)
+
+
+def test_a_muted_host_takes_only_its_own_relations_out():
+    times, columns = balanced(6)
+    columns["cpu"][during(times, at(4), 2)] *= 2
+    columns["out0"][during(times, at(5), 2)] *= 4
+    rows = (
+        {"@timestamp": to_iso(time), "host": {"name": "x" if name == "cpu" else "y"}, name: float(columns[name][row])}
+        for row, time in enumerate(times.tolist())
+        for name in ("in", "cpu", "out0", "out1", "out2")
+    )
+    results = run_documents(rows, Config(mutes=(Mute(entity="x"),)), kind="metrics")
+    assert openings(results) == [to_iso(at(5))]
 
 
 def test_a_counter_survives_a_restart():

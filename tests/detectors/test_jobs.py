@@ -1,6 +1,8 @@
 from functools import cache
 
 import pytest
+
+from tests.support.made import MONDAY, at, by_kind, run_documents
 from tierwatch.config.schema import Config
 from tierwatch.engine import analyze
 from tierwatch.files.options import ReadOptions
@@ -8,8 +10,6 @@ from tierwatch.files.streams import open_streams
 from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
 from tierwatch.times import HOUR
-
-from tests.support.made import MONDAY, at, by_kind, run_documents
 
 
 @cache

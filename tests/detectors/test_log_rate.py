@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from tierwatch.config.schema import Config, Mute
-from tierwatch.documents import period_of
-from tierwatch.times import DAY, HOUR, from_iso, time_zone, to_iso
 
 from benchmarks.datasets import cloud, nab, nasa_files, read_rows
 from benchmarks.detection import incident_f1, incidents_of
 from tests.support.made import MONDAY, at, during, log_lines, openings, rhythm, run_documents, run_table
+from tierwatch.config.schema import Config, Mute
+from tierwatch.documents import period_of
+from tierwatch.times import DAY, HOUR, from_iso, time_zone, to_iso
 
 NEW_YORK = "America/New_York"
 

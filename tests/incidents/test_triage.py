@@ -1,14 +1,14 @@
 import json
 
 import pytest
+
+from tests.support.made import MONDAY, at, log_lines, openings, run_documents
 from tierwatch.algorithms.templates import mine_templates
 from tierwatch.cli import main
 from tierwatch.config.schema import Config, ExplanationSettings, IncidentSettings
 from tierwatch.incidents.grouping import group_anomalies
 from tierwatch.incidents.verdicts import read_verdicts, resolve
 from tierwatch.times import to_iso
-
-from tests.support.made import MONDAY, at, log_lines, openings, run_documents
 
 BURSTS = [at(day, hour) for day, hour in ((2, 1), (3, 4), (4, 2), (5, 0.5), (7, 3), (8, 5))]
 DN = "/DC=org/DC=example/CN=transfer robot"

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import zipfile
 
+from tests.support.rig import comparable
 from tierwatch import demo
 from tierwatch.cli import COMMANDS
 from tierwatch.config.connection import Connection
@@ -11,8 +12,6 @@ from tierwatch.results.folder import FolderResults
 from tierwatch.simulator import Site, plan_site
 from tierwatch.simulator.scoring import score
 from tierwatch.times import DAY
-
-from tests.support.rig import comparable
 
 END = 1_780_012_800
 

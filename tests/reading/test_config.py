@@ -1,4 +1,5 @@
 import pytest
+
 from tierwatch.config.loader import load_config, parse_config
 from tierwatch.detectors.mutes import MuteSchedule
 from tierwatch.errors import ConfigError

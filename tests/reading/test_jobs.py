@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
+from tests.support.made import source_of
 from tierwatch.config.jobs import JobMapping
 from tierwatch.config.schema import Stream
 from tierwatch.features.jobs import JobBuilder
@@ -17,8 +19,6 @@ from tierwatch.records.jobs.lb_events import parse_ulm
 from tierwatch.records.jobs.mapped import MappedJobs
 from tierwatch.times import HOUR, Grid, ceil_to, floor_to, from_iso, to_iso
 from tierwatch.worker import codec
-
-from tests.support.made import source_of
 
 COLLECTION = "jobs/glite-lb/perf_collection_avg_events.log"
 T = 1_709_632_800
@@ -46,6 +46,7 @@ TEXTS = [
     json.dumps({**CONDOR, "RecordTime": T + 1500}),
     json.dumps(SLURM),
     "JobID|Partition|Submit|Start|End|State\n8|ce|2024-03-05T10:00:00|2024-03-05T10:03:20|2024-03-05T10:25:00|FAILED\n8.batch|||||FAILED",
+    '"JobID",Partition,Submit,Start,End,State\n8,ce,2024-03-05 10:00,2024-03-05 10:03:20,2024-03-05 10:25,FAILED',
     f"; UnixStartTime: {T}\n; Partition: 1 ce\n8 0 200 1300 1 -1 -1 1 -1 -1 0 1 1 -1 1 1 -1 -1",
 ]
 

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
+from tests.support.storm_samples import DN, FRONTEND, SAMPLES
 from tierwatch.cli import main
 from tierwatch.files import opening
 from tierwatch.records.logs import scanner, storm
@@ -15,8 +17,6 @@ from tierwatch.records.logs.chunks import read_chunks
 from tierwatch.records.logs.layouts import LAYOUTS
 from tierwatch.source import field_value
 from tierwatch.times import from_iso
-
-from tests.support.storm_samples import DN, FRONTEND, SAMPLES
 
 BACKEND = "{} - INFO [main] - something\n"
 

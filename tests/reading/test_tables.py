@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from tierwatch.config.schema import Config
 from tierwatch.errors import InputError
 from tierwatch.files.options import ReadOptions
@@ -44,6 +45,7 @@ def test_one_table_as_people_save_it(tmp_path, text):
     [
         ("time,n\n01/02/2024 09:00,1\n", "--date-order"),
         ("time;n\n2024-03-15 09:00;1,234\n", "--decimal"),
+        ("time,n\n45366.3854166667,1\n", "serial numbers"),
         ("a,b\n1,2\n3,4\n", "--time-column"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import numpy as np
 import orjson
+
 from tierwatch.config.schema import Config
 from tierwatch.documents import KINDS
 from tierwatch.engine import analyze

@@ -3,6 +3,7 @@
 import copy
 
 import yaml
+
 from tierwatch.cluster.client import Cluster
 from tierwatch.cluster.loading import load
 from tierwatch.config.connection import Connection

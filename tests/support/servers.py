@@ -5,9 +5,9 @@ import uuid
 from contextlib import contextmanager
 
 import pytest
-from tierwatch.testserver import ServerUnavailable, launch
 
 from tests.support.rig import Rig
+from tierwatch.testserver import ServerUnavailable, launch
 
 
 @contextmanager

@@ -7,6 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 import responses
+
+from tests.support.made import HOSTILE, MONDAY, at, log_lines
+from tests.support.proxy import proxy, serving
 from tierwatch.cli import main
 from tierwatch.cluster.transport import ServerInfo
 from tierwatch.config.loader import parse_config
@@ -14,9 +17,6 @@ from tierwatch.errors import ClusterError
 from tierwatch.installer.alerts import install_alerts
 from tierwatch.installer.definitions import definition
 from tierwatch.times import DAY, MINUTE, to_iso
-
-from tests.support.made import HOSTILE, MONDAY, at, log_lines
-from tests.support.proxy import proxy, serving
 
 PAGED = at(2, 7) + 200
 

@@ -5,6 +5,9 @@ import json
 import pytest
 import responses
 import vl_convert
+
+from tests.support.made import MONDAY, at, during, log_lines, rhythm
+from tests.support.rig import Rig
 from tierwatch.cli import main
 from tierwatch.config.loader import parse_config
 from tierwatch.errors import ClusterError
@@ -17,9 +20,6 @@ from tierwatch.resources import shipped
 from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
 from tierwatch.times import Period, to_iso
-
-from tests.support.made import MONDAY, at, during, log_lines, rhythm
-from tests.support.rig import Rig
 
 CHARTS = [found["id"].removeprefix("p-chart-") for found in saved_objects("p") if found["type"] == "visualization"]
 

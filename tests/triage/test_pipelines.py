@@ -1,6 +1,8 @@
 """The ingest pipelines agree with the Python parsers."""
 
 import pytest
+
+from tests.support.storm_samples import SAMPLES
 from tierwatch.config.jobs import JobMapping
 from tierwatch.config.schema import Config
 from tierwatch.files.options import ReadOptions
@@ -11,8 +13,6 @@ from tierwatch.records.jobs.lb_events import read_events
 from tierwatch.records.rows import flatten
 from tierwatch.simulator import ZONE, Site, write_site
 from tierwatch.times import from_iso, to_iso
-
-from tests.support.storm_samples import SAMPLES
 
 
 def simulate(rig, name, documents):

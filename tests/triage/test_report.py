@@ -3,9 +3,9 @@ import shutil
 
 import pytest
 from playwright.sync_api import Error, sync_playwright
-from tierwatch.cli import main
 
 from tests.support.made import HOSTILE, MONDAY, at, log_lines
+from tierwatch.cli import main
 
 
 @pytest.fixture(scope="module")

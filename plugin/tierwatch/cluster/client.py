@@ -1,7 +1,9 @@
 """The cluster, behind one retry policy. A partial answer is an error."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 from urllib.parse import quote
 
@@ -109,13 +111,15 @@ class Cluster:
         self, index: str, query: Document, source: Sequence[str] | bool = True, missing_ok: bool = False
     ) -> Iterator[list[Document]]:
         """Each hit once. Asking for a lost page again could skip it, so a broken scroll starts over."""
-        seen: set[str] = set()
+        indices: list[str] = []
+        ids: list[str] = []
         for last in self._policy.attempts(self._clock, f"paging through {index}"):
+            seen = set(zip(indices, ids, strict=True))
             try:
                 for page in self._scroll(index, query, source, missing_ok):
-                    keys = [f"{hit['_index']}/{hit['_id']}" for hit in page]
-                    yield [hit for hit, key in zip(page, keys, strict=True) if key not in seen]
-                    seen.update(keys)
+                    yield [hit for hit in page if (hit["_index"], hit["_id"]) not in seen] if seen else page
+                    indices += map(itemgetter("_index"), page)
+                    ids += map(itemgetter("_id"), page)
                 return
             except ClusterError as error:
                 expired = error.error_type == "search_context_missing_exception" or error.status == 404
@@ -178,14 +182,17 @@ class Cluster:
             raise NoIndexError(index)
         left = reply["hits"]["total"]["value"]
         try:
-            while left > 0:
-                page = reply["hits"].get("hits")
-                if not page:
-                    raise ClusterError(f"paging through {index} ended {left:,} documents early", 503)
-                yield page
-                if left := left - len(page):
+            with ThreadPoolExecutor(1) as pool:
+                while left > 0:
+                    page = reply["hits"].get("hits")
+                    if not page:
+                        raise ClusterError(f"paging through {index} ended {left:,} documents early", 503)
+                    left -= len(page)
+                    # The server finds the next page while the caller reads this one.
                     body = {"scroll": _SCROLL, "scroll_id": reply["_scroll_id"]}
-                    reply = self._once("POST", "/_search/scroll", body, kept)
+                    following = pool.submit(self._once, "POST", "/_search/scroll", body, kept) if left > 0 else None
+                    yield page
+                    reply = following.result() if following else reply
         finally:
             # A context that cannot be released runs out by itself.
             with suppress(ClusterError, KeyError):

@@ -31,7 +31,7 @@ class RateBlock:
 
 @dataclass(frozen=True)
 class JobBlock:
-    """The job attempts that ended in the block, sorted by (`ended`, id). One array element each."""
+    """The job attempts that ended in the block, in a fixed order by `ended`. One array element each."""
 
     windows: Grid
     ended: np.ndarray

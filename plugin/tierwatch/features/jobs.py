@@ -1,6 +1,10 @@
 """The job attempts that ended in each block, from job documents or from L&B events."""
 
+import gc
 import math
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -30,10 +34,11 @@ class JobBuilder:
         self._counts = dict.fromkeys(("read", "unreadable", "with_ce", "with_status", "with_duration"), 0)
 
     def build(self, windows: Grid, covered: Period) -> JobBlock:
-        if self._pending is None:
-            jobs = self._read_jobs(windows.period)
-        else:
-            jobs = self._pending.follow(self._read_events(windows.period))
+        with _collector_paused():
+            if self._pending is None:
+                jobs = self._read_jobs(windows.period)
+            else:
+                jobs = self._pending.follow(self._read_events(windows.period))
         jobs = _within(jobs, windows.period)
         jobs = jobs.take(_order(jobs))
         unnamed = ~jobs.ces.astype(bool)
@@ -100,27 +105,37 @@ class JobBuilder:
         return events
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Documents hold no cycles, and looking for them takes a fifth of the time of reading jobs."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _within(jobs: JobTable, period: Period) -> JobTable:
     """The source decides which block a record is in, even where it reads the time a little differently."""
     return replace(jobs, ended=jobs.ended.clip(period.start, np.nextafter(period.end, -np.inf)))
 
 
 def _order(jobs: JobTable) -> np.ndarray:
-    """By end, then id, then all else, so that the order in which the source gave the jobs leaves no trace."""
-    order = np.argsort(jobs.ended)
-    tied = _with_neighbour(np.diff(jobs.ended[order]) == 0)
-    if not tied.any():
+    """By end, then a checksum of the id, then all else, so that the source's own order leaves no trace.
+
+    Jobs often end in the same second, and checksums sort much faster than the ids themselves.
+    """
+    checksums = np.fromiter(map(zlib.crc32, (name.encode(errors="replace") for name in jobs.ids)), np.int64, len(jobs))
+    order = np.lexsort((checksums, jobs.ended))
+    if len(order) < 2:
         return order
-    rows = order[tied]
-    rows = rows[np.argsort(_sortable(jobs.ids[rows]), kind="stable")]
-    order[tied] = rows = rows[np.argsort(jobs.ended[rows], kind="stable")]
-    ids = jobs.ids[rows]
-    alike = _with_neighbour((np.diff(jobs.ended[rows]) == 0) & (ids[1:] == ids[:-1]))
-    if alike.any():
-        twins = jobs.take(rows[alike])
-        texts = [_sortable(column) for column in (twins.reasons, twins.ces, twins.ids)]
-        keys = (*twins.durations.T, twins.submitted, twins.status, *texts[:2], twins.retries, texts[2], twins.ended)
-        order[np.flatnonzero(tied)[alike]] = rows[alike][np.lexsort(keys)]
+    alike = _with_neighbour((np.diff(jobs.ended[order]) == 0) & (np.diff(checksums[order]) == 0))
+    twins = jobs.take(order[alike])
+    reasons, ces, ids = (_sortable(column) for column in (twins.reasons, twins.ces, twins.ids))
+    keys = (*twins.durations.T, twins.submitted, twins.status, reasons, ces, twins.retries, ids)
+    order[alike] = order[alike][np.lexsort((*keys, checksums[order[alike]], twins.ended))]
     return order
 
 

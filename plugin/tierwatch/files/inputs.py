@@ -1,5 +1,6 @@
 """Finds the files behind the paths that the user gave, and what each holds."""
 
+import re
 import shutil
 import sys
 import tempfile
@@ -121,6 +122,11 @@ def _unknown(path: Path, head: bytes) -> str:
     lines = head.splitlines()[:50]
     if any(layouts.stamped_lines(layout, lines) for layout in layouts.AMBIGUOUS.values()):
         return f"{path}: the order of day, month and year in its dates is unclear; pass --format dmy, mdy or ymd"
+    if re.search(rb"(?i)time|date", lines[0]) and re.search(rb"[,;\t]", lines[0]):
+        return (
+            f"{path} looks like a table, but has no rows with a time. Write times like 2024-03-05 09:15 or in epoch "
+            "seconds, not as row numbers or a spreadsheet's serial numbers"
+        )
     first = head.strip().splitlines()[0][:80].decode(errors="replace")
     return (
         f"{path}: found no timestamps in a known layout; it begins {first!r}. "

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from tierwatch.errors import InputError
+from tierwatch.records.text import decode_text
 
 LONGEST_LINE = 4_000_000
 """Bytes. An L&B event that holds a job description reaches 1.7 MB."""
@@ -46,12 +47,7 @@ def read_pieces(path: Path, on_note: Callable[[str], None], on_bytes: Callable[[
 
 
 def text_lines(pieces: Iterator[bytes]) -> Iterator[str]:
-    for piece in pieces:
-        for line in piece.splitlines(keepends=True):
-            try:
-                yield line.decode()
-            except UnicodeDecodeError:
-                yield line.decode("cp1252", errors="replace")
+    return (decode_text(line) for piece in pieces for line in piece.splitlines(keepends=True))
 
 
 def _blocks(path: Path, on_note: Callable[[str], None], on_bytes: Callable[[int], Any]) -> Iterator[bytes]:

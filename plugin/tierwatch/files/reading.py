@@ -142,6 +142,8 @@ class Reader:
             if not any_read:
                 raise InputError(f"{problem}. Nothing could be read; check --format")
             self.on_note(problem)
+        elif not any_read:
+            self.on_note(f"{self.input.path} holds no records")
 
     def _skip(self, line: int, reason: str) -> None:
         self._unreadable += 1

@@ -15,6 +15,7 @@ _THRESHOLD = 1.2
 _LEAST_THRESHOLD = 0.02  # of the response's spread, since an exact relation has no residual to go by
 _DUPLICATE = 1 - 1e-6
 _EARNED = 0.7
+_TESTED = 0.1
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,9 @@ def _validate(relation: Relation, values: np.ndarray, split: int, criteria: Crit
     residuals, spread = relation.residuals(values), float(np.nanstd(values[:, relation.response]))
     held_back = residuals[split:][~np.isnan(residuals[split:])]
     if relation.fitness < criteria.min_fitness or len(held_back) < _VALIDATION_WINDOWS:
+        return None
+    # A response that lay still proves nothing: two rare counts are both zero most of the time.
+    if np.nanstd(values[LAGS + split :, relation.response]) < _TESTED * spread:
         return None
     fits = [
         fitness((part**2).mean(), spread**2) > criteria.min_fitness - 10

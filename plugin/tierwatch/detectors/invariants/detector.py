@@ -103,19 +103,17 @@ class InvariantsDetector(Detector):
 
     def _judge(self, run: Grid, findings: Findings) -> None:
         model, history = self._model, self._history
-        names = model.names if model else list(history.places)
-        values = history.table(names, len(run) + LAGS)
-        # A host under maintenance takes only its own relations out; the whole stream is judged, but muted.
-        muted = self.context.mutes.mask([ALL, *(history.places.get(name) or ALL for name in names)], run)
-        history.excluded[-len(run) :] = muted.any(axis=0)
+        # A host under maintenance takes only its own metrics out; a muted stream is judged, but not learned.
+        muted = self.context.mutes.mask([ALL, *(place or ALL for place in history.places.values())], run)
+        history.blank_last((muted[1:] & ~muted[0]).T)
+        history.excluded[-len(run) :] = muted[0]
+        values = history.table(model.names if model else list(history.places), len(run) + LAGS)
         any_known = ~np.isnan(values[LAGS:]).all(axis=1)
         checked = model.check(values) if model else None
         for row in np.flatnonzero(any_known).tolist():
             if not model or not checked:
                 findings.windows.append(Window(run.bucket(row), ALL, "learning", 0.0, {"suspects": []}))
                 continue
-            if muted[:, row].any() and not muted[0, row]:
-                checked.strain[row, [muted[1:, row][members].any() for members in model.involved]] = np.nan
             window = self._window_of(run.bucket(row), model, checked, row)
             findings.windows.append(window)
             faulty = rank(window.severity) >= rank("medium")

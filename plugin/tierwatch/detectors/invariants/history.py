@@ -37,6 +37,9 @@ class History:
         ]
         return table
 
+    def blank_last(self, unknown: np.ndarray) -> None:
+        self._values[len(self) - len(unknown) :][unknown] = np.nan
+
     def keep_last(self, rows: int) -> None:
         values, self.excluded = self._values[-rows:], self.excluded[-rows:]
         alive = (~np.isnan(values)).sum(axis=0) > 0

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, tzinfo
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Columns:
 
     def values(self, name: str) -> list[Any] | None:
         """The field's value in each document, or None if no document has the field."""
-        found = [document.get(name) for document in self._documents] if name in self._keys else None
+        found = self._column(name) if name in self._keys else None
         for dot in re.finditer(r"\.", name):
             parent = name[: dot.start()]
             inner = self._child(parent).values(name[dot.end() :]) if parent in self._keys else None
@@ -47,7 +48,7 @@ class Columns:
         merged: list[str] | None = None
         for name in names:
             if (values := self.values(name)) is not None:
-                own = [value if type(value) is str else "" if value is None else _text(value) for value in values]
+                own = values if set(map(type, values)) == {str} else ["" if v is None else _text(v) for v in values]
                 merged = own if merged is None else [a or b for a, b in zip(merged, own, strict=True)]
         return merged or [""] * len(self)
 
@@ -66,11 +67,12 @@ class Columns:
                 merged = np.where(np.isnan(merged), convert(values), merged)
         return merged
 
+    def _column(self, key: str) -> list[Any]:
+        return list(map(dict.get, self._documents, repeat(key)))
+
     def _child(self, key: str) -> "Columns":
         if key not in self._children:
-            self._children[key] = Columns(
-                [inner if type(inner := outer.get(key)) is dict else _EMPTY for outer in self._documents]
-            )
+            self._children[key] = Columns([inner if type(inner) is dict else _EMPTY for inner in self._column(key)])
         return self._children[key]
 
 

@@ -1,5 +1,6 @@
 """Slurm's `sacct -P` and `sacct -p`, with a header or in Open XDMoD's layout without one."""
 
+import csv
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -26,12 +27,13 @@ _STATE = re.compile(
     r"|REQUEUED|RESIZING|REVOKED|SUSPENDED)( by \d+)?"
 )
 _TIME_COLUMNS = {2: ("Start", "End"), 3: ("Submit", "Start", "End"), 4: ("Submit", "Eligible", "Start", "End")}
+_EARLIEST = 1e8  # a spreadsheet's serial date is no epoch time
 _XDMOD_FIRST_TIMES = (9, 10)  # without and with the qos column
 _ADVICE = "export with `sacct -P -X -o JobID,Partition,Submit,Eligible,Start,End,State,ExitCode`, header included"
 
 
 def recognises(lines: list[str]) -> bool:
-    return any(_header(cells) or _guess_header(cells) for cells in (line.split("|") for line in lines[:5]))
+    return any(_header(cells) or _guess_header(cells) for cells in map(_cells, lines[:5]))
 
 
 def read(lines: Numbered, zone: tzinfo, on_unreadable: OnUnreadable) -> Iterator[Document]:
@@ -42,18 +44,26 @@ def read(lines: Numbered, zone: tzinfo, on_unreadable: OnUnreadable) -> Iterator
         yield from dated_documents(table, (number for number, _ in page), on_unreadable)
 
 
+def _cells(line: str) -> list[str]:
+    """Also with `--delimiter`, or as a spreadsheet saved it."""
+    delimiter = next((mark for mark in "|\t;" if mark in line), ",")
+    if delimiter == "|" and line[0] != '"':
+        return line.split("|")
+    return next(csv.reader([" ".join(line[:100_000].splitlines())], delimiter=delimiter))
+
+
 def _trust_elapsed(table: JobTable, elapsed: np.ndarray) -> JobTable:
     """Local times are an hour out across a clock change, and End - Start includes suspensions."""
     durations = table.durations.copy()
     ran = ~np.isnan(elapsed) & (~np.isnan(durations[:, -1]) | ((elapsed > 0) & (table.status != UNFINISHED)))
     durations[ran, -1] = elapsed[ran]
-    return replace(table, durations=durations)
+    return replace(table, durations=durations, ended=np.where(table.ended > _EARLIEST, table.ended, np.nan))
 
 
 def _records(lines: Numbered, on_unreadable: OnUnreadable) -> Iterator[tuple[int, Document]]:
     header: list[str] | None = None
     for number, line in lines:
-        cells = line.split("|")
+        cells = _cells(line)
         if named := None if cells[0][:1].isdigit() else _header(cells):
             if "End" not in named:
                 raise InputError(f"the sacct output has no End column; {_ADVICE}")

@@ -9,6 +9,7 @@ from tierwatch.records.logs.calendar import Calendar
 from tierwatch.records.logs.layout import Describe, Facts, Layout
 from tierwatch.records.logs.layouts import is_trace
 from tierwatch.records.logs.scanner import SECONDS, hash_marked_words, read_stamps, split_lines
+from tierwatch.records.text import decode_text
 from tierwatch.source import Document
 from tierwatch.times import to_iso
 
@@ -35,12 +36,7 @@ class Chunk:
 
 
 def decode(raw: bytes) -> str:
-    """UTF-8, or else Latin-1, which loses no byte."""
-    raw = raw[:LONGEST_MESSAGE].rstrip(_BLANK).replace(b"\r\n", b"\n")
-    try:
-        return raw.decode()
-    except UnicodeDecodeError as error:
-        return raw[: error.start].decode() if error.reason == "unexpected end of data" else raw.decode("latin-1")
+    return decode_text(raw[:LONGEST_MESSAGE].rstrip(_BLANK).replace(b"\r\n", b"\n"))
 
 
 def log_document(layout: Layout, describe: Describe, time: float, text: str, facts: Facts, host: str) -> Document:

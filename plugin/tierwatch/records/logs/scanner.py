@@ -51,7 +51,9 @@ def read_stamps(data: np.ndarray, bounds: np.ndarray, template: np.ndarray, reac
         start, end = bounds[line], bounds[line + 1]
         found = False
         for at in range(start, min(end, start + reach + 1)):
-            if (at == start or not _is_digit(data[at - 1])) and _match(data, at, end, template, stamps, line):
+            # Ten digits after a decimal point are no epoch time.
+            inside = at > start and (_is_digit(data[at - 1]) or (data[at - 1] == ord(".") and template[0] == ord("e")))
+            if not inside and _match(data, at, end, template, stamps, line):
                 found = True
                 break
         if not found:
