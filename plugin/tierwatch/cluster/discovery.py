@@ -11,8 +11,17 @@ from tierwatch.errors import ConfigError, TierwatchError
 from tierwatch.source import Document
 
 _ROTATION = re.compile(r"[-_.](\d{4}([-_.]?\d\d){1,3}|\d{6})([-_.]\d+)?$")
-_OWN = re.compile(r".*-(windows-|anomalies-|models-)\*$|.*-(incidents|notifications|verdicts|health|state)$")
+_OWN_KINDS = ["windows-*", "anomalies-*", "models-*", "incidents", "notifications", "verdicts", "health", "state"]
 _SERVER_OWN = ("security-auditlog", "top_queries", "ilm-history", "opensearch_dashboards", "kibana_sample")
+    "windows-*",
+    "anomalies-*",
+    "models-*",
+    "incidents",
+    "notifications",
+    "verdicts",
+    "health",
+    "state",
+]
 _MESSAGES = ("message", "text", "msg", "log", "event.original")
 _HOSTS = ("host.name", "host.hostname", "beat.hostname", "hostname", "host")
 
@@ -27,7 +36,9 @@ def index_patterns(cluster: Cluster, wanted: str) -> list[str]:
     patterns = [*groups, *(entry["name"] for entry in reply.get("data_streams", []))]
     if "*" not in wanted:
         patterns = wanted.split(",")
-    return sorted(name for name in patterns if not name.startswith((".", *_SERVER_OWN)) and not _OWN.match(name))
+    prefixes = {"tierwatch", *(name.removesuffix("-verdicts") for name in patterns if name.endswith("-verdicts"))}
+    results = {f"{prefix}-{kind}" for prefix in prefixes for kind in _OWN_KINDS}
+    return sorted(name for name in set(patterns) - results if not name.startswith((".", *_SERVER_OWN)))
 
 
 def propose_streams(cluster: Cluster, wanted: str, on_note: Callable[[str], None]) -> list[Document]:

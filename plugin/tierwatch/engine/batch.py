@@ -36,7 +36,7 @@ def analyze(
         covered = Period(math.floor(first), math.floor(span.last) + 1)
         windows = Grid(floor_to(covered.start, stream.window), ceil_to(covered.end, stream.window), stream.window)
         check_length(stream, windows)
-        scorer = StreamScorer(config, stream, source, clock, verdicts, learn_until)
+        scorer = StreamScorer(config, stream, source, clock, verdicts, learn_until and min(learn_until, windows.end))
         with progress_bar(stream.name, len(windows), " windows") as bar:
             for scored in scorer.score(windows.period, covered):
                 anomalies += [document for kind, document in scored.documents if kind == "anomalies"]

@@ -11,6 +11,7 @@ REMEMBERED = 2000
 _LISTED = 3
 _LEAST_SIMILARITY = 0.3
 _WEIGHTS = {"kinds": 0.25, "streams": 0.1, "places": 0.25, "signature": 0.4}
+TRAITS = tuple(_WEIGHTS)
 
 Traits = dict[str, set[str]]
 

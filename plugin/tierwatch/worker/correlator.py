@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from tierwatch.documents import document_id, period_of
-from tierwatch.incidents.annotate import REMEMBERED, apply_verdicts, link_similar
+from tierwatch.incidents.annotate import REMEMBERED, TRAITS, apply_verdicts, link_similar
 from tierwatch.incidents.summary import CONTEXT_AFTER, CONTEXT_BEFORE, build_incidents
 from tierwatch.incidents.verdicts import is_member
 from tierwatch.results.indexed import all_of, between, one_of
@@ -65,8 +65,8 @@ class Correlator:
         for old in retracted:
             if successor := old["tierwatch"].get("superseded_by"):
                 sent[successor] += sent[old["event"]["id"]]
-        earlier = [old for old in self._earlier() if old["event"]["id"] not in fresh | set(stored)] if incidents else []
-        link_similar(incidents, earlier)
+        if incidents:
+            link_similar(incidents, self._earlier(but=fresh | set(stored)))
         apply_verdicts([*incidents, *retracted], self._cycle.verdicts)
         now, least = self._cycle.clock.now(), config.incidents.min_severity
         notifications = (next_notification(new, sent[new["event"]["id"]], least, now) for new in incidents)
@@ -116,19 +116,18 @@ class Correlator:
                 sent[found["tierwatch"]["incident_id"]].append(found)
         return sent
 
-    def _earlier(self) -> list[Document]:
-        traits = [f"tierwatch.{key}" for key in ("kinds", "streams", "places", "signature", "status")]
+    def _earlier(self, but: set[str]) -> list[Document]:
+        traits = [f"tierwatch.{key}" for key in (*TRAITS, "status")]
         body = {
             "query": all_of(),
             "size": 2 * REMEMBERED,
             "sort": [{"@timestamp": "desc"}],
             "_source": ["@timestamp", "message", "event.id", *traits],
         }
-        hits = self._store.cluster.search(self._store.indices.pattern("incidents"), body, missing_ok=True)["hits"][
-            "hits"
-        ]
-        empty: Document = dict.fromkeys(("kinds", "streams", "places", "signature"), ())
-        return [{**hit["_source"], "tierwatch": {**empty, **hit["_source"]["tierwatch"]}} for hit in hits]
+        reply = self._store.cluster.search(self._store.indices.pattern("incidents"), body, missing_ok=True)
+        others = (hit["_source"] for hit in reply["hits"]["hits"] if hit["_source"]["event"]["id"] not in but)
+        # Filtering the source drops empty lists.
+        return [{**other, "tierwatch": {**dict.fromkeys(TRAITS, ()), **other["tierwatch"]}} for other in others]
 
 
 def _retracted(old: Document, incidents: Sequence[Document]) -> Document:

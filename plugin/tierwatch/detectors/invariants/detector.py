@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -206,6 +207,5 @@ class InvariantsDetector(Detector):
         kept = (known.sum(axis=0) >= np.maximum(fewest * _COVERAGE, _COVERAGE * since)) & (since >= fewest)
         if not kept.any():
             return values, []
-        return np.ascontiguousarray(values[known[:, kept].argmax(axis=0).max() :, kept]), [
-            name for name, own in zip(names, kept, strict=True) if own
-        ]
+        first = known[:, kept].argmax(axis=0).max()
+        return np.ascontiguousarray(values[first:, kept]), list(compress(names, kept))
