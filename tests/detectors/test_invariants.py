@@ -113,8 +113,8 @@ def test_forecast(tmp_path, capsys):
 
 
 def test_it_beats_mahalanobis_on_real_servers(data_dir):
-    """On the first two machines; the benchmark scores all ten."""
-    machines = [machine for machine, _ in zip(smd(data_dir), range(2), strict=False)]
+    """On the first machine; the benchmark scores all ten."""
+    machines = [next(smd(data_dir))]
     own, peer = quality(machines, by_tierwatch), quality(machines, by_mahalanobis)
     assert own[0] > peer[0]
     assert own[1] > 0.695

@@ -17,7 +17,7 @@ def test_a_healthy_month_raises_nothing_and_gives_readable_rules():
     model = results["models"][-1]["tierwatch"]["model"]
     assert model["accuracy"] > 0.9
     assert any(
-        rule["text"].startswith("IF mean ≈ 1×") and rule["text"].endswith("THEN normal") for rule in model["rules"]
+        rule["text"].startswith("IF mean ≈ 0 AND") and rule["text"].endswith("THEN normal") for rule in model["rules"]
     )
     judged = [found["tierwatch"] for found in results["windows"] if found["tierwatch"]["severity"] != "learning"]
     assert all(0 <= found["lower"] <= found["actual"] <= found["upper"] for found in judged)

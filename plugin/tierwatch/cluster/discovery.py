@@ -13,15 +13,6 @@ from tierwatch.source import Document
 _ROTATION = re.compile(r"[-_.](\d{4}([-_.]?\d\d){1,3}|\d{6})([-_.]\d+)?$")
 _OWN_KINDS = ["windows-*", "anomalies-*", "models-*", "incidents", "notifications", "verdicts", "health", "state"]
 _SERVER_OWN = ("security-auditlog", "top_queries", "ilm-history", "opensearch_dashboards", "kibana_sample")
-    "windows-*",
-    "anomalies-*",
-    "models-*",
-    "incidents",
-    "notifications",
-    "verdicts",
-    "health",
-    "state",
-]
 _MESSAGES = ("message", "text", "msg", "log", "event.original")
 _HOSTS = ("host.name", "host.hostname", "beat.hostname", "hostname", "host")
 

@@ -122,12 +122,7 @@ def _related(member: Member, groups: list[Group], beginning: bool) -> list[Group
             first.silences_stream and member.start - first.start <= HOUR for first in firsts
         ):
             related.append(group)
-        elif (
-            member.start - group.opener.start <= HOUR
-            and len({first.entity for first in firsts if (first.service, first.kind) == (member.service, member.kind)})
-            >= _CROWD - 1
-        ):
-            # A fault that already spans several hosts may reach the next a little later.
+        elif member.start - group.opener.start <= HOUR and _spreads_to(member, firsts):
             related.append(group)
         elif group.began_with(member):
             if any(first.service == member.service and first.stream != member.stream for first in firsts):
@@ -136,6 +131,12 @@ def _related(member: Member, groups: list[Group], beginning: bool) -> list[Group
                 if (first.stream, first.kind) == (member.stream, member.kind):
                     alike[first.entity] = group
     return related + (list(alike.values()) if len(alike) >= _CROWD - 1 else [])
+
+
+def _spreads_to(member: Member, firsts: list[Member]) -> bool:
+    """The same symptom, seen already on several hosts or in another log of the service, may show here later."""
+    same = [first for first in firsts if (first.service, first.kind) == (member.service, member.kind)]
+    return len({first.entity for first in same}) >= _CROWD - 1 or any(first.stream != member.stream for first in same)
 
 
 def _order(member: Member) -> tuple[int, int, Series, str]:

@@ -69,14 +69,17 @@ def _sparse(gram: np.ndarray, y: int, chosen: np.ndarray, rows: int, worth: floa
     gammas = GAMMA * np.sqrt(np.where(chosen % count == y, 0, chosen // count) + 1)
     chosen = chosen[laplace_em(rows * gram[np.ix_(chosen, chosen)], rows * gram[chosen, y], rows, rows, gammas) != 0]
     worth = min(worth, 1 - 15 / rows)
-    while len(chosen):
-        inverse = _inverse(gram, chosen)
-        beta = inverse @ gram[chosen, y]
-        left, losses = max(gram[y, y] - beta @ gram[chosen, y], 1e-6), beta**2 / inverse.diagonal()
-        if left <= worth * (left + losses.min()):
+    inverse, cross, kept = _inverse(gram, chosen), gram[chosen, y], np.ones(len(chosen), bool)
+    for _ in chosen:
+        beta = inverse @ cross
+        losses = np.divide(beta**2, inverse.diagonal(), out=np.full(len(beta), np.inf), where=kept)
+        left, weakest = max(gram[y, y] - beta @ cross, 1e-6), losses.argmin()
+        if left <= worth * (left + losses[weakest]):
             break
-        chosen = np.delete(chosen, losses.argmin())
-    return chosen
+        # The inverse without that term, with zeros in its place.
+        inverse = inverse - inverse[:, weakest, None] * (inverse[weakest] / inverse[weakest, weakest])
+        kept[weakest] = False
+    return chosen[kept]
 
 
 def _inverse(gram: np.ndarray, chosen: np.ndarray) -> np.ndarray:

@@ -53,6 +53,9 @@ def train(values: np.ndarray, criteria: Criteria) -> Trained:
     left, orders, alone = search_pairs(gram)
     needed = (1 - criteria.min_fitness / 100) ** 2
     trained = Trained(constants=np.flatnonzero(~varies).tolist(), duplicates=np.flatnonzero(original >= 0).tolist())
+    # A response that lay still in validation proves nothing: two rare counts are both zero most of the time.
+    spreads = filled[LAGS + rows].std(axis=0)
+    tested = filled[LAGS + rows[rows >= split]].std(axis=0) >= _TESTED * spreads
     pairs: set[frozenset[int]] = set()
     for y in range(count):
         partners = sparse.spatial_terms(gram, y, size, allowed) if varies[y] else np.zeros(0, np.intp)
@@ -72,11 +75,11 @@ def train(values: np.ndarray, criteria: Criteria) -> Trained:
                 chosen = sparse.temporal_terms(gram, y, partners, size)
                 if len(set(chosen % count) - {y}) > 1 and sparse.share_left(gram, y, chosen) <= _EARNED * alone[y]:
                     hypotheses.append(chosen)
-        for chosen in hypotheses:
+        for chosen in hypotheses if tested[y] else ():
             members = frozenset({y, *(chosen % count).tolist()})
-            if members not in pairs and (
-                valid := _validate(_fit(values, y, chosen, split + LAGS), values, split, criteria)
-            ):
+            if members in pairs:
+                continue
+            if valid := _validate(_fit(values, y, chosen, split + LAGS), values, split, spreads[y], criteria):
                 trained.invariants.append(valid)
                 pairs.add(members)
     return trained
@@ -106,22 +109,21 @@ def _fit(values: np.ndarray, y: int, chosen: np.ndarray, end: int) -> Relation:
     return Relation(y, metrics, lags, coefficients, float(means[-1] - means[:-1] @ coefficients), float(found))
 
 
-def _validate(relation: Relation, values: np.ndarray, split: int, criteria: Criteria) -> Relation | None:
-    """Eqs. 29-31. A quiet window is judged against the metric's whole spread, not its own."""
-    residuals, spread = relation.residuals(values), float(np.nanstd(values[:, relation.response]))
-    held_back = residuals[split:][~np.isnan(residuals[split:])]
+def _validate(relation: Relation, values: np.ndarray, split: int, spread: float, criteria: Criteria) -> Relation | None:
+    """Eqs. 29-31. A quiet window is judged against the response's whole `spread`, not its own."""
+    errors = np.abs(relation.residuals(values))
+    known = ~np.isnan(errors)
+    held_back, errors = errors[split:][known[split:]], errors[known]
     if relation.fitness < criteria.min_fitness or len(held_back) < _VALIDATION_WINDOWS:
         return None
-    # A response that lay still proves nothing: two rare counts are both zero most of the time.
-    if np.nanstd(values[LAGS + split :, relation.response]) < _TESTED * spread:
-        return None
-    fits = [
-        fitness((part**2).mean(), spread**2) > criteria.min_fitness - 10
-        for part in np.array_split(held_back, _VALIDATION_WINDOWS)
-    ]
-    if np.mean(fits) < criteria.min_confidence:
+    window = np.arange(len(held_back)) * _VALIDATION_WINDOWS // len(held_back)
+    fits = fitness(np.bincount(window, held_back**2), np.bincount(window) * spread**2) > criteria.min_fitness - 10
+    confidence = int(fits.sum()) / _VALIDATION_WINDOWS
+    if confidence < criteria.min_confidence:
         return None
     # A short validation may not have met a busy hour, so the training rows have a say too.
-    largest = max(np.abs(held_back).max(), np.nanquantile(np.abs(residuals), 0.999))
-    threshold = max(_THRESHOLD * float(largest), _LEAST_THRESHOLD * spread)
-    return replace(relation, confidence=float(np.mean(fits)), threshold=threshold)
+    rank = int(0.999 * (len(errors) - 1))
+    largest = max(held_back.max(), np.partition(errors, rank)[rank])
+    return replace(
+        relation, confidence=confidence, threshold=max(_THRESHOLD * float(largest), _LEAST_THRESHOLD * spread)
+    )

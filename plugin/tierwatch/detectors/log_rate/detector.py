@@ -5,14 +5,26 @@ from typing import Literal
 import numpy as np
 
 from tierwatch.algorithms import chart
-from tierwatch.algorithms.chart import ABOVE, EXPECTED, LASTED, LEARNING, NEWNESS, SCORE, SILENCE, UNKNOWN, VERDICT
+from tierwatch.algorithms.chart import (
+    ABOVE,
+    EXPECTED,
+    LASTED,
+    LEARNING,
+    LOWER,
+    NEWNESS,
+    SCORE,
+    SILENCE,
+    UNKNOWN,
+    UPPER,
+    VERDICT,
+)
 from tierwatch.algorithms.window_attributes import attributes, flat_classes
 from tierwatch.detectors.charts import Charts, Roll
 from tierwatch.detectors.contract import SEVERITIES, Anomaly, Context, Detector, Findings, Model, Window
 from tierwatch.detectors.days import runs_by_day
 from tierwatch.detectors.log_rate.anomalies import rate_anomaly, stream_silence
 from tierwatch.detectors.log_rate.flat import FlatCharts
-from tierwatch.detectors.log_rate.rules import describe_rules, new_classifier, unit_attributes
+from tierwatch.detectors.log_rate.rules import band_attributes, describe_rules, new_classifier, unit_attributes
 from tierwatch.features.blocks import RateBlock, State
 from tierwatch.source import ALL
 from tierwatch.times import DAY, HOUR, Grid, Period, Seconds, spoken_duration
@@ -111,7 +123,8 @@ class LogRateDetector(Detector):
         if self._watches_failures and block.failures is not None:
             judged.append(self._judge_failures(run, attributes(followed(block.failures)), samples, muted, judged[0]))
         learned = ((judged[0].ranks > 0) & ~muted).T
-        self._classifier.learn_many(patterns.transpose(1, 0, 2)[learned], judged[0].ranks.T[learned])
+        banded = band_attributes(own, lines[..., EXPECTED], lines[..., LOWER], lines[..., UPPER])
+        self._classifier.learn_many(banded.transpose(1, 0, 2)[learned], judged[0].ranks.T[learned])
         for column in range(len(run)):
             self._report(run.bucket(column), column, judged, findings)
 

@@ -8,13 +8,22 @@ from tierwatch.detectors.contract import SEVERITIES
 from tierwatch.features.blocks import State
 
 _OCTAVES = 5
+_SPAN = 4.0
+_IS_LEVEL = np.array([name in ("mean", "min", "max") for name in ATTRIBUTES])
 _IDLE_WINDOWS = 200_000
 
 
 def unit_attributes(attributes: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Relative to the expected rate, on a log scale from 1/32 to 32 times, so that one rule base suits all hosts."""
+    """For verdicts: relative to the expected rate, on a log scale from 1/32 to 32 times."""
     ratio = np.abs(attributes) / np.maximum(np.abs(expected[..., None]), 1e-9)
     return np.clip(np.log2(np.maximum(ratio, 1e-9)) / (2 * _OCTAVES) + 0.5, 0, 1)
+
+
+def band_attributes(attributes: np.ndarray, expected: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """In bands: 1 is the upper limit and -1 the lower, so that one rule base suits all hosts and hours."""
+    gaps = attributes - expected[..., None] * _IS_LEVEL
+    widths = np.where(gaps >= 0, (upper - expected)[..., None], (expected - lower)[..., None])
+    return np.clip(np.arcsinh(gaps / np.maximum(widths, 1e-9)) / _SPAN + 0.5, 0, 1)
 
 
 def new_classifier(paper: bool) -> EGFC:
@@ -42,8 +51,6 @@ def describe_rules(classifier: EGFC) -> State:
 
 
 def _sentence(rule: Rule) -> str:
-    times = (0 if centre < 0.01 else 2 ** ((centre - 0.5) * 2 * _OCTAVES) for centre in rule.centre)
-    terms = " AND ".join(
-        f"{name} ≈ {float(f'{factor:.2g}'):g}×" for name, factor in zip(ATTRIBUTES, times, strict=True)
-    )
-    return f"IF {terms} expected THEN {SEVERITIES[rule.label] if rule.label else 'unknown'}"
+    bands = np.sinh((np.array(rule.centre) - 0.5) * _SPAN).round(1) + 0.0
+    terms = " AND ".join(f"{name} ≈ {own:g}" for name, own in zip(ATTRIBUTES, bands, strict=True))
+    return f"IF {terms} bands THEN {SEVERITIES[rule.label] if rule.label else 'unknown'}"
