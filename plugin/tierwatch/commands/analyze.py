@@ -2,7 +2,7 @@ import argparse
 from pathlib import Path
 
 from tierwatch.commands.file_options import add_file_options, read_options
-from tierwatch.commands.options import add_config, duration, instant, read_config
+from tierwatch.commands.options import add_config, instant, read_config, window
 from tierwatch.terminal import say, warn
 
 _LISTED = 20
@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_options(parser)
     parser.add_argument("--out", type=Path, default=Path("tierwatch-out"), metavar="DIR", help="default: %(default)s")
     add_config(parser, optional=True)
-    parser.add_argument("--window", type=duration, metavar="15m", help="the scoring step")
+    parser.add_argument("--window", type=window, metavar="15m", help="the scoring step")
     parser.add_argument("--learn-until", metavar="TIME", help="the history before this is for training only")
 
 

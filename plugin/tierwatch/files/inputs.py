@@ -35,6 +35,7 @@ class Input:
     dialect: Dialect | None = None
     job_format: str | None = None
     host: str = ""
+    in_folder: bool = False
 
     @property
     def kind(self) -> Literal["logs", "table", "jobs"]:
@@ -51,7 +52,7 @@ def find_inputs(paths: Sequence[Path], options: ReadOptions, on_note: Callable[[
     for given in map(Path, paths):
         for path in _files_under(given):
             try:
-                found.setdefault(path.resolve(), _identify(path, options))
+                found.setdefault(path.resolve(), replace(_identify(path, options), in_folder=given.is_dir()))
             except InputError as error:
                 if not given.is_dir() and not (len(paths) > 1 and path.exists() and not path.stat().st_size):
                     raise

@@ -139,7 +139,7 @@ class Reader:
             raise InputError(f"{self.input.path}: {error}") from None
         if self._unreadable:
             problem = f"{self.input.path}: {self._unreadable:,} unreadable line(s); {self._first_unreadable}"
-            if not any_read:
+            if not any_read and not self.input.in_folder:
                 raise InputError(f"{problem}. Nothing could be read; check --format")
             self.on_note(problem)
         elif not any_read:

@@ -24,6 +24,7 @@ from tierwatch.algorithms.chart.state import (
     SEEN,
     SILENCE,
     SILENT,
+    UPPER,
     VERDICT,
     Series,
     Tuning,
@@ -88,6 +89,8 @@ def judge_silence(
         own[SILENT] = 1
         found[VERDICT], found[LASTED] = SILENCE, own[QUIET] - series.window
         found[SCORE] = max(found[SCORE], 2 + math.log10(own[QUIET] / series.window))
+        # A sparse series expects nothing of any one window, but something of many.
+        found[EXPECTED] = found[EXPECTED] or min(own[CENTRE], found[UPPER])
         found[LOWER] = max(found[LOWER], min(floor, found[EXPECTED]) / 10 if floor > 0 else 0)
     elif found[VERDICT] == BELOW:
         found[VERDICT], found[SCORE] = FINE, 0.99

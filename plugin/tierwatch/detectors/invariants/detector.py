@@ -83,15 +83,15 @@ class InvariantsDetector(Detector):
         model = self._model
         if not model:
             needed = spoken_duration(self._fewest * self._window)
-            return [f"invariants: still learning; it needs {needed} of two or more metrics"]
+            return [f"still learning; it needs {needed} of two or more metrics"]
         waiting = [name for name in self._history.places if name not in model.names]
         kinds = (
             ("are constant", model.constants),
             ("copy another", model.duplicates),
             ("have too little history yet", waiting),
         )
-        notes = [f"invariants: {len(names):,} metric(s) {what}: {listed(names)}" for what, names in kinds if names]
-        return notes + ["invariants: no relation holds well enough, so nothing can break"] * (not model.relations)
+        notes = [f"{len(names):,} metric(s) {what}: {listed(names)}" for what, names in kinds if names]
+        return notes + ["no relation holds well enough, so nothing can break"] * (not model.relations)
 
     def save(self) -> State:
         model = self._model.save() if self._model else None

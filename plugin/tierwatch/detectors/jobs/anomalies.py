@@ -48,7 +48,7 @@ def symptom_anomaly(found: Unwell, block: JobBlock, period: Period, fields: Stat
     elif found.symptom == DIED_AT_ONCE:
         kind, what = (
             "black_hole",
-            f"die {spoken_duration(seconds)} after they start, which {percent(found.usual_share)} usually do",
+            f"die {spoken_duration(seconds)} after they start, usually {percent(found.usual_share)} of them",
         )
     else:
         kind, what = "failures", f"do not complete, usually {percent(found.usual_share)}"

@@ -76,14 +76,14 @@ class JobsDetector(Detector):
     def notes(self) -> list[str]:
         lacks = {"with_wait": "waits, so slow stages", "with_outcome": "outcomes, so failures and black holes"}
         notes = [
-            f"jobs: the records have no {what} cannot be found"
+            f"the records have no {what} cannot be found"
             for key, what in lacks.items()
             if self._counts["jobs"] and not self._counts[key]
         ]
         if len(notes) < len(lacks) and not self._watch.is_ready:
-            notes.append("jobs: still learning; it needs about 200 jobs within a week")
+            notes.append("still learning; it needs about 200 jobs within a week")
         if self._roll.left_out:
-            notes.append(f"jobs: max_entities is reached, so CEs such as {self._roll.left_out} count only for the site")
+            notes.append(f"max_entities is reached, so CEs such as {self._roll.left_out} count only for the site")
         return notes
 
     def save(self) -> State:
