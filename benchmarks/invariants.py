@@ -1,6 +1,7 @@
 """Invariants on the Server Machine Dataset, and training at the paper's size."""
 
 import resource
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,6 +11,7 @@ from benchmarks.common import DATA, timed
 from benchmarks.datasets import Machine, smd
 from tierwatch.algorithms.invariants.training import Criteria, train
 from tierwatch.config.schema import Config
+from tierwatch.documents import period_of
 from tierwatch.engine import analyze
 from tierwatch.files.tables import Table, table_stream
 
@@ -17,14 +19,30 @@ _START = 1_700_006_400
 Ranked = tuple[np.ndarray, list[list[int]]]
 
 
-def by_tierwatch(machine: Machine, method: str = "robust") -> Ranked:
+def by_tierwatch(machine: Machine, method: str = "robust", paging: Counter | None = None) -> Ranked:
     values = np.vstack([machine.train, machine.test])
     times = _START + 60.0 * np.arange(len(values))
     table = Table(machine.name, times, {str(j): column for j, column in enumerate(values.T)}, None, None)
     config = Config(window=60, detectors={"invariants": {"method": method}})
-    found = analyze(config, [table_stream(table, machine.name, config, True)], int(times[len(machine.train)]))
+    tested_from = int(times[len(machine.train)])
+    found = list(analyze(config, [table_stream(table, machine.name, config, True)], tested_from))
+    if paging is not None:
+        incidents = {one["event"]["id"]: period_of(one) for kind, one in found if kind == "incidents"}
+        paging.update(paged(machine, [(np.array(period) - tested_from) // 60 for period in incidents.values()]))
     windows = [document["tierwatch"] for kind, document in found if kind == "windows"][len(machine.train) :]
     return np.array([window["score"] for window in windows]), [list(map(int, window["suspects"])) for window in windows]
+
+
+def paged(machine: Machine, incidents: list[np.ndarray]) -> dict[str, float]:
+    """Incidents are given as their first and last rows."""
+    hits = np.array([[start <= last and end > first for first, last, _ in machine.faults] for start, end in incidents])
+    return {
+        "incidents": len(incidents),
+        "true": sum(machine.labels[start:end].any() for start, end in incidents),
+        "faults": len(machine.faults),
+        "caught": hits.any(axis=0).sum(),
+        "weeks": len(machine.test) / 10_080,
+    }
 
 
 def by_mahalanobis(machine: Machine) -> Ranked:
@@ -71,8 +89,9 @@ def training_speed() -> None:
 if __name__ == "__main__":
     training_speed()
     machines = list(smd(DATA))
+    paging = Counter()
     methods = {
-        "default": by_tierwatch,
+        "default": lambda m: by_tierwatch(m, paging=paging),
         "as published": lambda m: by_tierwatch(m, "paper"),
         "Mahalanobis, z-score": by_mahalanobis,
     }
@@ -80,3 +99,4 @@ if __name__ == "__main__":
         print(
             "{}: average precision {:.3f}, top-3 precision {:.3f}".format(name, *quality(machines, method)), flush=True
         )
+    print("{incidents} incidents in {weeks:.1f} weeks, {true} true; {caught} of {faults} faults".format(**paging))

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -124,6 +126,7 @@ def test_the_hurricane(data_dir, months, windows):
     assert 0 <= outage.start - start < 900 * windows
     assert outage.end >= end
     assert len(incidents) <= 15
+    assert any(re.search(r"at zero for (\d\d h|[\d.]+ d)", incident["message"]) for incident in incidents)
 
 
 @pytest.mark.parametrize("factor", [0, 5])

@@ -43,7 +43,8 @@ def build_incidents(
 def _incident(group: Group) -> Document:
     members = group.members()
     paging = [member for member in members if member.pages]
-    lead = max(paging, key=_telling)
+    telling = _most_telling_first(paging)
+    lead = telling[0]
     leading = lead.document["tierwatch"]
     entities = sorted({member.entity for member in paging})
     return {
@@ -68,19 +69,27 @@ def _incident(group: Group) -> Document:
             "places": sorted({place for member in paging for place in member.places}),
             "anomaly_count": len(members),
             "members": [_run(run) for run in group.runs],
-            "explanations": _explanations(paging),
+            "explanations": _explanations(telling),
             "signature": _signature(paging),
         },
     }
 
 
-def _telling(member: Member) -> tuple[object, ...]:
-    """A symptom seen directly says more than the relations it breaks, and silence says most."""
-    fields = member.document["tierwatch"]
-    direct = fields["detector"] != "invariants"
-    strength = fields["score"] if direct else fields["invariants"]["strain"]
-    silent_until = member.end if member.kind == "silence" else 0
-    return direct, member.rank, member.silences_stream, silent_until, strength
+def _most_telling_first(members: list[Member]) -> list[Member]:
+    """A symptom seen directly says more than the relations it breaks, and the longest silence says most."""
+    silent_since: dict[tuple[object, int], int] = {}
+    for member in sorted(members, key=lambda member: member.start):
+        if member.kind == "silence":
+            silent_since[member.series, member.end] = silent_since.get((member.series, member.start), member.start)
+
+    def telling(member: Member) -> tuple[object, ...]:
+        fields = member.document["tierwatch"]
+        direct = fields["detector"] != "invariants"
+        strength = fields["score"] if direct else fields["invariants"]["strain"]
+        silent_for = member.end - silent_since[member.series, member.end] if member.kind == "silence" else 0
+        return direct, member.rank, member.silences_stream, silent_for, strength
+
+    return sorted(members, key=telling, reverse=True)
 
 
 def _others(lead: Member, entities: list[str]) -> str:
@@ -93,7 +102,7 @@ def _others(lead: Member, entities: list[str]) -> str:
 
 
 def _run(run: list[Member]) -> Document:
-    worst = max(run, key=_telling)
+    worst = _most_telling_first(run)[0]
     stream, detector, entity = worst.series
     return {
         "stream": stream,
@@ -106,9 +115,9 @@ def _run(run: list[Member]) -> Document:
     }
 
 
-def _explanations(paging: list[Member]) -> list[Document]:
+def _explanations(telling: list[Member]) -> list[Document]:
     best: dict[tuple[str, str], Document] = {}
-    for member in sorted(paging, key=_telling, reverse=True):
+    for member in telling:
         for item in member.document["tierwatch"]["explanations"]:
             key = (item["type"], item["value"])
             if key not in best or item["weight"] > best[key]["weight"]:

@@ -23,6 +23,7 @@ _DRIFT_WINDOWS = 480
 _COVERAGE = 0.7
 _PAPER_SHARE = 0.1
 _BADLY, _GROSSLY = 2.0, 4.0
+_STRANGE = 4.0
 _SUSTAINED = HOUR / 6
 _DESCRIBED = 2000
 
@@ -138,8 +139,10 @@ class InvariantsDetector(Detector):
             severity = "high" if share > 3 * _PAPER_SHARE else "medium" if share > _PAPER_SHARE else "normal"
             score, ranking = share, blame
         else:
-            severity = self._severity(model, strain, share) or severity
             score, ranking = float(checked.scores[row]), checked.standing[row]
+            # Thresholds on noisy metrics are wide, so there a fault shows in the score and barely breaks them.
+            strange = broken.any() and score >= _STRANGE
+            severity = self._severity(model, strain, share) or ("medium" if strange else severity)
             if broken.any():
                 moves = attribution(model.relations, checked.strain[row], checked.values[row], model.ranges[1])
                 ranking = (ranking + moves) * (1 + 4 * blame)
