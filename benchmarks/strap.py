@@ -1,5 +1,7 @@
 """StrAP on KDD'99 beside its paper's baseline and river's DBSTREAM; affinity propagation beside scikit-learn's."""
 
+import warnings
+
 import numpy as np
 from river.cluster import DBSTREAM
 from sklearn.cluster import affinity_propagation as sklearn_affinity
@@ -41,6 +43,19 @@ def by_dbstream(X: np.ndarray) -> None:
         model.predict_one(item)
 
 
+def compare_affinity(name: str, points: np.ndarray) -> None:
+    similarity = -squared_distances(points, points)
+    own, found = timed(lambda: affinity_propagation(similarity), 5)
+    with warnings.catch_warnings(action="ignore"):
+        other, (exemplars, _, rounds) = timed(
+            lambda: sklearn_affinity(similarity, return_n_iter=True, random_state=0), 5
+        )
+    print(
+        f"affinity propagation on {name}: {other / own:.1f} times as fast as scikit-learn; "
+        f"converged: {found.converged} and {rounds < 200}; same: {found.exemplars.tolist() == exemplars.tolist()}"
+    )
+
+
 if __name__ == "__main__":
     X, labels = kdd(DATA)
     stream(X[:5000])
@@ -52,14 +67,9 @@ if __name__ == "__main__":
             f"{name}: accuracy {accuracy(assigned, labels):.2%}, purity {purity(assigned, labels):.1%}, "
             f"outliers {(assigned < 0).mean():.2%}, {clusters:.0f} clusters, {seconds:.1f} s"
         )
-    # Runs from all over the stream, each on a fresh model, which flatters DBSTREAM.
-    runs = [part[:200] for part in np.array_split(X, 25)]
-    peer = 5000 / timed(lambda: list(map(by_dbstream, runs)))[0]
+    peer = len(X) / timed(lambda: by_dbstream(X))[0]
     print(f"{rates['default']:,.0f} items a second, {rates['default'] / peer:.0f} times DBSTREAM's {peer:,.0f}")
     random = np.random.default_rng(0)
-    points = 10 * random.normal(size=(20, 5))[random.integers(20, size=1000)] + random.normal(size=(1000, 5))
-    similarity = -squared_distances(points, points)
-    own, found = timed(lambda: affinity_propagation(similarity), 3)
-    other, (exemplars, _) = timed(lambda: sklearn_affinity(similarity, random_state=0), 3)
-    same = found.exemplars.tolist() == exemplars.tolist()
-    print(f"affinity propagation, n = 1,000: {other / own:.1f} times as fast as scikit-learn; same exemplars: {same}")
+    cloud = random.normal(size=(1000, 5))
+    compare_affinity("one cloud", cloud)
+    compare_affinity("20 tight clouds", cloud + 10 * random.normal(size=(20, 5))[random.integers(20, size=1000)])
