@@ -48,7 +48,9 @@ def through_cluster(site: Site, results: FolderResults, connection: Connection) 
             for kind, index in (("logs", f"{prefix}-site-storm"), ("jobs", f"{prefix}-site-jobs")):
                 load(cluster, index, (reader.documents() for reader in readers if reader.input.kind == kind))
     streams = propose_streams(cluster, f"{prefix}-site-*", warn)
-    streams = [{**stream, "name": stream["name"].removeprefix(f"{prefix}-site-")} for stream in streams]
+    for stream in streams:
+        for key in stream.keys() & {"name", "service"}:
+            stream[key] = stream[key].removeprefix(f"{prefix}-site-")
     config = parse_config(yaml.safe_dump({"prefix": prefix, "timezone": ZONE, "streams": streams}), cluster=connection)
     warn("running the worker")
     logging.getLogger("tierwatch").addHandler(logging.NullHandler())
