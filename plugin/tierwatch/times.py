@@ -12,6 +12,7 @@ MINUTE = 60
 HOUR = 3600
 DAY = 86400
 WEEK = 7 * DAY
+LONGEST_WINDOW = 31 * DAY
 
 Seconds = Annotated[int, "duration"]
 """A setting written as `90s`, `15m`, `2h`, `7d` or `4w`."""
@@ -78,6 +79,12 @@ def from_iso(text: str, zone: tzinfo = UTC) -> float:
     except ValueError:
         raise ValueError(f"{text!r} is not a time; write it like 2024-03-05T09:15:00Z") from None
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+
+
+def check_window(seconds: int, name: str = "window") -> int:
+    if not 1 <= seconds <= LONGEST_WINDOW:
+        raise ValueError(f"{name} must be between 1s and {LONGEST_WINDOW // DAY}d")
+    return seconds
 
 
 def parse_duration(text: str) -> int:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tierwatch.errors import ConfigError
-from tierwatch.times import DAY, Clock, Period, from_iso, parse_duration, time_zone
+from tierwatch.times import Clock, Period, check_window, from_iso, parse_duration, time_zone
 
 if TYPE_CHECKING:
     from tierwatch.config.schema import Config
@@ -60,12 +60,9 @@ def read_config(args: argparse.Namespace, **overrides: Any) -> "Config":
 
 def window(text: str) -> int:
     try:
-        seconds = parse_duration(text)
+        return check_window(parse_duration(text), "it")
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
-    if not 1 <= seconds <= 31 * DAY:
-        raise argparse.ArgumentTypeError("it must be between 1s and 31d")
-    return seconds
 
 
 def positive(text: str) -> int:

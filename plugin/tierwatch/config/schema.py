@@ -12,7 +12,7 @@ from tierwatch.config.connection import Connection
 from tierwatch.config.jobs import JobMapping
 from tierwatch.config.kibana import Kibana
 from tierwatch.config.metrics import MetricSelection
-from tierwatch.times import DAY, HOUR, MINUTE, Seconds, time_zone
+from tierwatch.times import DAY, HOUR, MINUTE, Seconds, check_window, time_zone
 
 Instant = Annotated[int, "instant"]
 """A setting written in ISO 8601; without an offset it is in the site's time zone."""
@@ -69,8 +69,7 @@ class Stream:
     def __post_init__(self) -> None:
         if not self.name.strip():
             raise ValueError("name must not be empty")
-        if not 1 <= self.window <= 31 * DAY:
-            raise ValueError("window must be between 1s and 31d")
+        check_window(self.window)
         if self.max_entities < 1:
             raise ValueError("max_entities must be 1 or more")
         try:
@@ -166,8 +165,7 @@ class Config:
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[a-z0-9][a-z0-9_.-]*", self.prefix):
             raise ValueError("prefix may hold only lower-case letters, digits, '.', '_' and '-'")
-        if not 1 <= self.window <= 31 * DAY:
-            raise ValueError("window must be between 1s and 31d")
+        check_window(self.window)
         if self.retention is not None and self.retention < 62 * DAY:
             raise ValueError("retention must be 62d or more, since an index holds a month")
         names = [stream.name for stream in self.streams]

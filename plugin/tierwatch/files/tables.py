@@ -11,7 +11,7 @@ from tierwatch.files.reading import Reader
 from tierwatch.files.sources import TableSource
 from tierwatch.records.rows import Shape
 from tierwatch.source import MISSING
-from tierwatch.times import DAY, MINUTE, WEEK
+from tierwatch.times import LONGEST_WINDOW, MINUTE, WEEK
 
 
 @dataclass
@@ -86,6 +86,6 @@ def table_stream(table: Table, name: str, config: Config, window_given: bool) ->
         stream = replace(stream, kind="values", fields=replace(stream.fields, value=next(iter(table.columns))))
     steps = np.diff(np.unique(table.times))
     step = round(float(np.median(steps)) / MINUTE) * MINUTE if len(steps) else 0
-    if not window_given and stream.window == Stream.window < step <= 31 * DAY:
+    if not window_given and stream.window == Stream.window < step <= LONGEST_WINDOW:
         stream = replace(stream, window=step)
     return stream, TableSource(stream, table.times, table.columns, table.entities)

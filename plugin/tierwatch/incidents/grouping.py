@@ -118,12 +118,10 @@ def _related(member: Member, groups: list[Group], beginning: bool) -> list[Group
     alike: dict[str, Group] = {}
     for group in groups:
         firsts = [run[0] for run in group.runs]
-        if (
-            member.silences_stream
-            and any(first.silences_stream and member.start - first.start <= HOUR for first in firsts)
-            or member.start - group.opener.start <= HOUR
-            and _spreads_to(member, firsts)
-        ):
+        silent_together = member.silences_stream and any(
+            first.silences_stream and member.start - first.start <= HOUR for first in firsts
+        )
+        if silent_together or (member.start - group.opener.start <= HOUR and _spreads_to(member, firsts)):
             related.append(group)
         elif group.began_with(member):
             if any(first.service == member.service and first.stream != member.stream for first in firsts):
