@@ -7,7 +7,6 @@ from pathlib import Path
 import yaml
 
 from tierwatch.cluster.client import Cluster
-from tierwatch.cluster.discovery import propose_streams
 from tierwatch.cluster.loading import load
 from tierwatch.config.connection import Connection
 from tierwatch.config.loader import parse_config
@@ -17,6 +16,7 @@ from tierwatch.engine import analyze
 from tierwatch.errors import TierwatchError
 from tierwatch.files.options import ReadOptions
 from tierwatch.files.streams import open_readers, open_streams
+from tierwatch.onboarding.discovery import propose_streams
 from tierwatch.results.folder import FolderResults
 from tierwatch.results.indexed import IndexedResults
 from tierwatch.simulator import ZONE, Site, write_site

@@ -31,8 +31,11 @@ class LineCounts:
 class Source(Protocol):
     """One stream's records. Field names are dotted. An incomplete answer is an error, never a low count."""
 
-    def active_days(self) -> dict[int, int]:
-        """The number of records on each UTC day that has any, by the day's first second."""
+    def active_days(self, within: Period | None = None) -> dict[int, int]:
+        """The number of records on each UTC day that has any, by the day's first second.
+
+        `within` spares a cluster its older indices; days outside it may be given all the same.
+        """
 
     def extent(self, period: Period) -> tuple[float, float] | None:
         """The times of the first and last record in the period."""

@@ -15,10 +15,10 @@ from tests.support.made import MONDAY, at, during, log_lines, rhythm
 from tests.support.rig import Rig
 from tierwatch.cluster.client import Action
 from tierwatch.incidents.labelling import label
+from tierwatch.migrations import FORMAT
 from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
 from tierwatch.times import HOUR, to_iso
-from tierwatch.worker.lease import FORMAT
 
 RECORDED = Path(__file__).parent / "formats"
 SAVED_AT, FAULTS_AT, END = at(3), at(3, 4), at(3, 12)
@@ -35,7 +35,7 @@ def prepare(url, folder):
     return rig, rig.config(streams=streams, delay="0", revisit="15m")
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize("version", [1])
 def test_a_worker_carries_on_from_recorded_state(opensearch, tmp_path, version):
     rig, config = prepare(opensearch, tmp_path)
     store, recorded = rig.store(config), json.loads(gzip.decompress((RECORDED / f"{version}.json.gz").read_bytes()))

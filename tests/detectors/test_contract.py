@@ -12,12 +12,13 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from tests.support.made import MONDAY, at, during, log_lines, rhythm, source_of
 from tests.support.rig import FakeClock, comparable
-from tierwatch import detectors
+from tierwatch.config import detectors
 from tierwatch.config.schema import Config
 from tierwatch.engine.scorer import StreamScorer
 from tierwatch.files.sources import TableSource
 from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
+from tierwatch.store.findings_json import findings_json
 from tierwatch.times import HOUR, Period
 from tierwatch.worker import codec
 
@@ -58,7 +59,7 @@ def scored(kind, cuts, end=WINDOWS):
         if state:
             scorer.restore(codec.decode(state))
         period = Period(MONDAY + first * stream.window, MONDAY + last * stream.window)
-        documents += [found for block in scorer.score(period, WHOLE) for found in block.documents]
+        documents += [found for block in scorer.score(period, WHOLE) for found in findings_json(block.findings)]
         state = codec.encode(scorer.save())
     return comparable(documents)
 

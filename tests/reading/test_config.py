@@ -1,8 +1,8 @@
 import pytest
 
 from tierwatch.config.loader import load_config, parse_config
-from tierwatch.detectors.mutes import MuteSchedule
 from tierwatch.errors import ConfigError
+from tierwatch.mutes import MuteSchedule
 from tierwatch.resources import shipped
 from tierwatch.times import HOUR, Period, from_iso
 

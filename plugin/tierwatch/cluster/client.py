@@ -84,6 +84,14 @@ class Cluster:
                     raise
         return reply
 
+    def create_index(self, index: str, definition: Document) -> None:
+        """Another worker may have just done so."""
+        try:
+            self.request("PUT", f"/{index}", definition)
+        except ClusterError as error:
+            if error.error_type != "resource_already_exists_exception":
+                raise
+
     def search(self, index: str, body: Document, missing_ok: bool = False, keep: str = "") -> Document:
         """`keep` names the parts of the reply that are wanted, as `filter_path` does."""
         params = {"allow_partial_search_results": "false", **({"filter_path": f"{_STATUS},{keep}"} if keep else {})}

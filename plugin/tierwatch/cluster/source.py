@@ -45,8 +45,8 @@ class ClusterSource:
             if name and not self._fields([name]).types(name.removesuffix(".keyword")):
                 raise FieldMap(self._cluster, stream.index).unknown(name, key)
 
-    def active_days(self) -> dict[int, int]:
-        buckets = self._aggregate(None, self._timeline.histogram(DAY)).get("buckets", [])
+    def active_days(self, within: Period | None = None) -> dict[int, int]:
+        buckets = self._aggregate(within, self._timeline.histogram(DAY)).get("buckets", [])
         return {int(bucket["key"] // self._timeline.units): bucket["doc_count"] for bucket in buckets}
 
     def extent(self, period: Period) -> tuple[float, float] | None:

@@ -21,6 +21,7 @@ def run(args: argparse.Namespace) -> None:
     from tierwatch.files.streams import open_streams
     from tierwatch.incidents.display import print_incidents
     from tierwatch.incidents.verdicts import read_verdicts
+    from tierwatch.report.folder import write_folder_report
     from tierwatch.results.folder import FolderResults
 
     config = read_config(args, window=args.window, timezone=args.timezone)
@@ -35,6 +36,6 @@ def run(args: argparse.Namespace) -> None:
 
     streams = open_streams(args.paths, read_options(args), config, note, args.window is not None)
     results.write(analyze(config, streams, learn_until, verdicts, note))
-    report = results.write_report(", ".join(Path(path).name or str(path) for path in args.paths[:3]), notes)
+    report = write_folder_report(results, ", ".join(Path(path).name or str(path) for path in args.paths[:3]), notes)
     print_incidents(list(results.read("incidents")), _LISTED)
     say(f"Report: {report}")

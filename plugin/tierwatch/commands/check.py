@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from tierwatch.cluster.client import Cluster
-    from tierwatch.cluster.diagnosis import diagnose
+    from tierwatch.onboarding.diagnosis import diagnose
     from tierwatch.results.indexed import IndexedResults
     from tierwatch.worker.checkpoint import state_name
     from tierwatch.worker.lease import Holder, Lease

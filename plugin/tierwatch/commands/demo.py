@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from tierwatch import demo
     from tierwatch.config.connection import Connection
+    from tierwatch.report.folder import write_folder_report
     from tierwatch.results.folder import FolderResults
     from tierwatch.simulator import plan_site
     from tierwatch.testserver import ServerUnavailable, launch
@@ -40,6 +41,6 @@ def run(args: argparse.Namespace) -> None:
         else:
             with server:
                 demo.through_cluster(site, results, Connection(server.url))
-    report = results.write_report(f"simulated site {args.seed}")
+    report = write_folder_report(results, f"simulated site {args.seed}")
     demo.print_outcome(site, results)
     say(f"Report: {report}")

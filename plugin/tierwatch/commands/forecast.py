@@ -1,7 +1,7 @@
 import argparse
 import difflib
 
-from tierwatch.commands.options import add_results
+from tierwatch.commands.options import add_results, open_results
 from tierwatch.errors import ConfigError
 from tierwatch.terminal import print_table, say, warn
 
@@ -19,8 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from tierwatch.algorithms.invariants.capacity import Balance, settle
-    from tierwatch.detectors.phrases import figure
-    from tierwatch.results import open_results
+    from tierwatch.phrases import figure
 
     models = open_results(args).newest_models("invariants")
     asked = [load.rpartition("=")[0] for load in args.loads]

@@ -1,7 +1,7 @@
 import argparse
 import json
 
-from tierwatch.commands.options import add_period, add_results, positive, read_period
+from tierwatch.commands.options import add_period, add_results, open_results, positive, read_period
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from tierwatch.incidents.display import print_incident, print_incidents
     from tierwatch.incidents.labelling import find_incident
-    from tierwatch.results import open_results
 
     incidents = list(open_results(args).read("incidents", read_period(args)))
     if args.id:

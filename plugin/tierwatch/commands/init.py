@@ -23,9 +23,9 @@ def run(args: argparse.Namespace) -> None:
     import yaml
 
     from tierwatch.cluster.client import Cluster
-    from tierwatch.cluster.discovery import propose_streams
     from tierwatch.config.connection import Connection
     from tierwatch.config.loader import parse_config
+    from tierwatch.onboarding.discovery import propose_streams
 
     if args.out.exists() and args.out.stat().st_size and not args.force:
         raise ConfigError(f"{args.out} exists; choose another --out, or pass --force to replace it")

@@ -1,6 +1,6 @@
 import argparse
 
-from tierwatch.commands.options import add_results
+from tierwatch.commands.options import add_results, open_results
 from tierwatch.terminal import say
 from tierwatch.times import Clock
 
@@ -15,7 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from tierwatch.incidents.labelling import label
-    from tierwatch.results import open_results
 
     incident = label(open_results(args), args.id, Clock().now(), args.verdict, args.severity, args.note)
     say(f"Labelled {incident['event']['id']}: {incident['message']}")

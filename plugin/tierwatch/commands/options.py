@@ -11,6 +11,7 @@ from tierwatch.times import Clock, Period, check_window, from_iso, parse_duratio
 
 if TYPE_CHECKING:
     from tierwatch.config.schema import Config
+    from tierwatch.results import Results
 
 _USUAL_PATHS = (Path("tierwatch.yml"), Path("/etc/tierwatch/tierwatch.yml"))
 _END_OF_TIME = 2**35
@@ -23,7 +24,7 @@ def add_config(parser: argparse.ArgumentParser, optional: bool = False) -> None:
 
 
 def add_results(parser: argparse.ArgumentParser) -> None:
-    """For commands that work on stored results; see `results.open_results`."""
+    """For commands that work on stored results; see `open_results`."""
     add_config(parser)
     parser.add_argument(
         "--from",
@@ -32,6 +33,19 @@ def add_results(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="use the output folder of `analyze` or `demo` instead of the cluster",
     )
+
+
+def open_results(args: argparse.Namespace) -> "Results":
+    """The results that the options of `add_results` name."""
+    if args.results:
+        from tierwatch.results.folder import FolderResults
+
+        return FolderResults(args.results)
+    from tierwatch.cluster.client import Cluster
+    from tierwatch.results.indexed import IndexedResults
+
+    config = read_config(args)
+    return IndexedResults(Cluster.connect(config.cluster), config.prefix)
 
 
 def add_period(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from tierwatch.commands.options import add_period, add_results, read_period
+from tierwatch.commands.options import add_period, add_results, open_results, read_period
 from tierwatch.terminal import say
 
 
@@ -15,7 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from tierwatch.report import write_report
-    from tierwatch.results import open_results
 
     results, period = open_results(args), read_period(args)
     path = args.out or args.results or Path()

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, NoReturn
 
 import yaml
 
-from tierwatch import detectors
+from tierwatch.config import detectors
 from tierwatch.config.schema import INHERITED, Config, Fields, Stream
 from tierwatch.errors import ConfigError
 from tierwatch.times import from_iso, parse_duration, time_zone
@@ -168,7 +168,7 @@ class _Reader:
                 enabled = item.tag == _NULL or self._value(bool, item, f"{key}.{name}")
                 settings[name] = {} if enabled else False
             else:
-                schema = detectors.detector_class(name).Settings
+                schema = detectors.settings_class(name)
                 settings[name] = self._given(schema, item, f"{key}.{name}")
                 self._construct(schema, settings[name], item, f"{key}.{name}")
         return settings

@@ -27,12 +27,25 @@ def as_query(query: Query) -> dict[str, Any]:
     return {"query_string": {"query": query}} if isinstance(query, str) else query
 
 
+def _check_country(code: str | None) -> None:
+    if code is None:
+        return
+    import holidays
+
+    country, _, subdivision = code.partition("-")
+    try:
+        holidays.country_holidays(country, subdiv=subdivision or None)
+    except NotImplementedError:
+        raise ValueError(f"country {code!r} has no known holidays; use a code like IT, or CH-GE") from None
+
+
 @dataclass(frozen=True)
 class Fields:
     """Where a stream's documents keep each fact."""
 
     time: str = "@timestamp"
     message: str = "message"
+    level: str = "log.level"
     host: str = "host.name"
     dataset: str = "event.dataset"
     operation: str = "event.action"
@@ -57,7 +70,11 @@ class Stream:
     service: str = ""
     """Faults that begin together in streams of one service are one incident."""
     max_entities: int = 5000
+    archive: bool = False
+    """No more documents will come, so their absence is neither silence nor ill health."""
     timezone: str = "UTC"
+    country: str | None = None
+    """Whose public holidays the site keeps: an ISO 3166 code such as `IT`, or `CH-GE` with a subdivision."""
     window: Seconds = 15 * MINUTE
     delay: Seconds = 2 * MINUTE
     revisit: Seconds = DAY
@@ -76,6 +93,7 @@ class Stream:
             time_zone(self.timezone)
         except ValueError as error:
             raise ValueError(f"timezone {error}") from None
+        _check_country(self.country)
 
     @property
     def step(self) -> int:
@@ -108,10 +126,16 @@ class Mute:
 class IncidentSettings:
     min_severity: Literal["low", "medium", "high"] = "medium"
     """The least severity that opens an incident."""
+    per_day: float = 3.0
+    """How many incidents a day the site's noise may open. It sets a bar, and is no quota."""
     quiet: Seconds = HOUR
     """How long an incident stays open after its last anomaly."""
     page_within: Seconds = 2 * HOUR
     """What ended longer than this before it was found is history, and pages nobody."""
+
+    def __post_init__(self) -> None:
+        if self.per_day <= 0:
+            raise ValueError("per_day must be above 0")
 
 
 @dataclass(frozen=True)
@@ -138,7 +162,7 @@ class WorkerSettings:
             raise ValueError("interval and lease must be 1s or more")
 
 
-INHERITED = ("timezone", "window", "delay", "revisit", "history", "detectors")
+INHERITED = ("timezone", "country", "window", "delay", "revisit", "history", "detectors")
 """Top-level keys that every stream takes unless it sets its own."""
 
 
@@ -151,6 +175,7 @@ class Config:
     retention: Seconds | None = 400 * DAY
     """How long `setup` has the cluster keep each month's windows, anomalies and models."""
     timezone: str = Stream.timezone
+    country: str | None = None
     window: Seconds = Stream.window
     delay: Seconds = Stream.delay
     revisit: Seconds = Stream.revisit
@@ -166,6 +191,7 @@ class Config:
         if not re.fullmatch(r"[a-z0-9][a-z0-9_.-]*", self.prefix):
             raise ValueError("prefix may hold only lower-case letters, digits, '.', '_' and '-'")
         check_window(self.window)
+        _check_country(self.country)
         if self.retention is not None and self.retention < 62 * DAY:
             raise ValueError("retention must be 62d or more, since an index holds a month")
         names = [stream.name for stream in self.streams]

@@ -1,48 +1,24 @@
 """Regimes in each CE's backlog. A change of regime is context for incidents, and wakes nobody."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tierwatch.algorithms.backlog import add_backlog
 from tierwatch.algorithms.breakpoints import RESOLUTION, bootstrap, shared_breakpoints
 from tierwatch.algorithms.piecewise_ar import PiecewiseAR, Segment, auto_parm
-from tierwatch.detectors.contract import Anomaly, Context, Detector, Findings, Model, Window
+from tierwatch.config.detectors.workload import FEWEST_POINTS, WorkloadSettings
+from tierwatch.detectors.contract import Context, Detector
 from tierwatch.detectors.days import runs_by_day
-from tierwatch.detectors.phrases import listed
+from tierwatch.documents.findings import Anomaly, Findings, Model, Window
 from tierwatch.features.blocks import JobBlock, State
+from tierwatch.phrases import listed
 from tierwatch.source import ALL, MISSING
-from tierwatch.times import DAY, HOUR, Period, Seconds, ceil_to, floor_to, spoken_duration, to_iso
+from tierwatch.times import Period, ceil_to, floor_to, spoken_duration, to_iso
 
-_FEWEST_POINTS = 48
 _CONFIRMING_SHARE = 0.7
 _BUSY_SHARE = 0.1
 
 
-@dataclass(frozen=True)
-class WorkloadSettings:
-    step: Seconds = HOUR
-    history: Seconds = 21 * DAY
-    refit: Seconds = DAY
-    longest_run: Seconds = DAY
-    """Longer runs are left out as suspect. The backlog of this much of the recent past is provisional."""
-    max_order: int = 4
-    resamples: int = 10
-    min_jobs: int = 200
-    max_ces: int = 50
-
-    def __post_init__(self) -> None:
-        if self.step < 60 or not _FEWEST_POINTS <= self.history // self.step <= 5000:
-            raise ValueError(f"history must hold between {_FEWEST_POINTS} and 5,000 steps of a minute or more")
-        if not 0 <= self.max_order <= 20:
-            raise ValueError("max_order must be between 0 and 20")
-        if self.refit < self.step or min(self.resamples, self.max_ces, self.longest_run) < 1:
-            raise ValueError("refit must be a step or more, and resamples, max_ces and longest_run above 0")
-
-
 class WorkloadDetector(Detector):
-    Settings = WorkloadSettings
-
     def __init__(self, settings: WorkloadSettings, context: Context) -> None:
         super().__init__(settings, context)
         self._columns = (
@@ -81,7 +57,7 @@ class WorkloadDetector(Detector):
                 f"workload: left out {counts['too_long']:,} job(s) that ran longer than {limit}; see longest_run"
             )
         if counts["jobs"] and not counts["fitted"]:
-            needed = spoken_duration(_FEWEST_POINTS * self.settings.step + self.settings.longest_run)
+            needed = spoken_duration(FEWEST_POINTS * self.settings.step + self.settings.longest_run)
             notes.append(f"workload: no regimes yet; a CE needs {needed} of history and {self.settings.min_jobs} jobs")
         elif counts["idle"]:
             notes.append(f"workload: regimes for the {counts['fitted']} busiest CEs; {counts['idle']} more get none")
@@ -134,9 +110,7 @@ class WorkloadDetector(Detector):
         busy = sorted(busy, key=lambda ce: (-jobs[self._ces[ce]], ce))[: self.settings.max_ces]
         series = {ce: self._backlog[self._ces[ce], :points] for ce in busy}
         fits = {
-            ce: auto_parm(np.diff(own), self.settings.max_order)
-            for ce, own in series.items()
-            if points > _FEWEST_POINTS
+            ce: auto_parm(np.diff(own), self.settings.max_order) for ce, own in series.items() if points > FEWEST_POINTS
         }
         self._counts["fitted"], self._counts["idle"] = len(fits), len(self._ces) - len(fits)
         # Difference i leads up to sample i + 1.

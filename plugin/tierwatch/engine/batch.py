@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 from tierwatch.config.schema import Config, Stream
 from tierwatch.documents import Kind
@@ -11,6 +12,7 @@ from tierwatch.incidents.annotate import apply_verdicts, link_similar
 from tierwatch.incidents.summary import build_incidents
 from tierwatch.incidents.verdicts import Verdict
 from tierwatch.source import Document, Source
+from tierwatch.store.findings_json import findings_json
 from tierwatch.terminal import progress_bar
 from tierwatch.times import Clock, Grid, Period, ceil_to, floor_to
 
@@ -25,6 +27,7 @@ def analyze(
 ) -> Iterator[tuple[Kind, Document]]:
     """Every document of these streams; the incidents come last."""
     clock = clock or Clock()
+    config = replace(config, streams=tuple(stream for stream, _ in streams))
     anomalies = []
     scored_until = {}
     for stream, source in streams:
@@ -39,8 +42,9 @@ def analyze(
         scorer = StreamScorer(config, stream, source, clock, verdicts, learn_until and min(learn_until, windows.end))
         with progress_bar(stream.name, len(windows), " windows") as bar:
             for scored in scorer.score(windows.period, covered):
-                anomalies += [document for kind, document in scored.documents if kind == "anomalies"]
-                yield from scored.documents
+                documents = list(findings_json(scored.findings))
+                anomalies += [document for kind, document in documents if kind == "anomalies"]
+                yield from documents
                 bar.update(len(scored.windows))
         scored_until[stream.name] = windows.end
         for note in ([span.stray_note()] if span.strays else []) + scorer.notes():

@@ -1,18 +1,21 @@
-"""Runs one stream's detectors over closed windows and turns their findings into documents."""
+"""Runs one stream's detectors over closed windows."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from tierwatch import detectors
+from tierwatch.config.detectors import enabled_detectors, settings_of
 from tierwatch.config.schema import Config, Stream
-from tierwatch.detectors.contract import Anomaly, Context, Findings
-from tierwatch.detectors.mutes import MuteSchedule
-from tierwatch.documents import DocumentMaker, Kind, places_of
-from tierwatch.engine.episodes import EpisodeExplainer
+from tierwatch.detectors.contract import Context
+from tierwatch.documents.findings import Findings
+from tierwatch.engine.stamping import Stamper
+from tierwatch.explanations.episodes import EpisodeExplainer
 from tierwatch.features.blocks import FeatureBuilder, State
 from tierwatch.incidents.memory import VerdictMemory
 from tierwatch.incidents.verdicts import Verdict
-from tierwatch.source import Document, Source
+from tierwatch.mutes import MuteSchedule
+from tierwatch.redaction import Cleaner
+from tierwatch.source import Source
 from tierwatch.times import DAY, HOUR, Clock, Grid, Period
 
 # A block is sized to stay near these, which bounds memory whatever the stream's volume.
@@ -24,14 +27,10 @@ _FIRST_BLOCK = 4 * HOUR
 
 @dataclass(frozen=True)
 class Scored:
-    """The documents that one block of windows gave."""
+    """What one block of windows gave."""
 
     windows: Grid
-    documents: list[tuple[Kind, Document]]
-
-
-def enabled_detectors(stream: Stream) -> list[str]:
-    return [name for name in detectors.names_for(stream.kind) if stream.detectors.get(name) is not False]
+    findings: Findings
 
 
 class StreamScorer:
@@ -49,17 +48,17 @@ class StreamScorer:
         self._stream = stream
         self._clock = clock
         mutes = [mute for mute in config.mutes if mute.covers_stream(stream.name)]
-        self._mutes = MuteSchedule(mutes, config.timezone)
+        schedule, cleaner = MuteSchedule(mutes, config.timezone), Cleaner(config.explanations.mask_users)
+        self._stamper = Stamper(config, stream, schedule)
         self._memory = VerdictMemory(stream.name, verdicts)
-        context = Context(
-            stream, self._mutes, learn_until, self._memory.confirmed_faults(stream.service or stream.name)
-        )
-        self._builder = feature_builder(stream, source)
+        faults = self._memory.confirmed_faults(stream.service or stream.name)
+        context = Context(stream, schedule, learn_until, faults, cleaner)
+        self._builder = feature_builder(stream, source, cleaner)
         self._explainer = EpisodeExplainer(stream, source, config.explanations)
-        self._detectors = {}
-        for name in enabled_detectors(stream) if only is None else only:
-            detector = detectors.detector_class(name)
-            self._detectors[name] = detector(detector.Settings(**stream.detectors.get(name, {})), context)
+        self._detectors = {
+            name: detectors.detector_class(name)(settings_of(name, stream), context)
+            for name in (enabled_detectors(stream) if only is None else only)
+        }
         self._block_windows = max(1, _FIRST_BLOCK // stream.window)
 
     @property
@@ -72,15 +71,15 @@ class StreamScorer:
         while start < period.end:
             windows = Grid(start, min(period.end, start + self._block_windows * step), step)
             block = self._builder.build(windows, covered)
-            documents: list[tuple[Kind, Document]] = []
+            findings = Findings()
             for name, detector in self._detectors.items():
-                documents += self._documents(name, detector.process(block), covered)
+                findings.extend(self._finish(name, detector.process(block), covered))
             self._explainer.forget_before(windows.end)
-            load = max(len(documents) / _BLOCK_DOCUMENTS, block.size / _BLOCK_NUMBERS, 1e-9)
+            load = max(len(findings) / _BLOCK_DOCUMENTS, block.size / _BLOCK_NUMBERS, 1e-9)
             fitting = min(len(windows) / load, 4 * self._block_windows, _LONGEST_BLOCK / step)
             self._block_windows = max(1, int(fitting))
             start = windows.end
-            yield Scored(windows, documents)
+            yield Scored(windows, findings)
 
     def notes(self) -> list[str]:
         return [
@@ -100,39 +99,19 @@ class StreamScorer:
         for name, detector in self._detectors.items():
             detector.restore(state["detectors"][name])
 
-    def _documents(self, detector: str, findings: Findings, covered: Period) -> list[tuple[Kind, Document]]:
-        now = self._clock.now()
+    def _finish(self, detector: str, findings: Findings, covered: Period) -> Findings:
         if self._stream.kind == "logs" and self._config.explanations.enabled:
             self._explainer.explain(findings.anomalies, covered)
         self._memory.adjust(detector, findings)
-        make = DocumentMaker(self._stream, detector, now)
-        documents: list[tuple[Kind, Document]] = []
-        for window in findings.windows:
-            document = make.window(window)
-            if self._mutes and self._mutes.find(window.entity, window.period):
-                document["tierwatch"]["muted"] = True
-            documents.append(("windows", document))
-        history = now - self._stream.delay - self._config.incidents.page_within
-        for anomaly in findings.anomalies:
-            document = make.anomaly(anomaly)
-            document["tierwatch"]["muted"] = self._is_muted(anomaly)
-            document["tierwatch"]["catch_up"] = bool((anomaly.known_at or anomaly.period.end) < history)
-            documents.append(("anomalies", document))
-        documents += [("models", make.model(model)) for model in findings.models]
-        return documents
-
-    def _is_muted(self, anomaly: Anomaly) -> bool:
-        if self._mutes.find(anomaly.entity, anomaly.period):
-            return True
-        places = places_of(anomaly)
-        return bool(places) and all(self._mutes.find(place, anomaly.period) for place in places)
+        self._stamper.stamp(detector, findings, self._clock.now())
+        return findings
 
 
-def feature_builder(stream: Stream, source: Source) -> FeatureBuilder:
+def feature_builder(stream: Stream, source: Source, cleaner: Cleaner = Cleaner()) -> FeatureBuilder:
     if stream.kind == "jobs":
         from tierwatch.features.jobs import JobBuilder
 
-        return JobBuilder(stream, source)
+        return JobBuilder(stream, source, cleaner)
     if stream.kind == "metrics":
         from tierwatch.features.metrics import MetricBuilder
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from tierwatch.config.schema import Stream
 from tierwatch.errors import ConfigError
 from tierwatch.source import Source
-from tierwatch.times import DAY, Grid, Period, format_duration, to_iso
+from tierwatch.times import DAY, WEEK, Grid, Period, ceil_to, floor_to, format_duration, to_iso
 
 LONG_GAP = 90 * DAY
 MAX_GAP = 730 * DAY
 MAX_WINDOWS = 2_000_000
+_END_OF_TIME = 2**35
 _REAL_SHARE = 0.01
 _REAL_COUNT = 1000
 
@@ -37,7 +38,7 @@ class Span:
 
 def find_span(stream: Stream, source: Source, now: float, within: Period | None = None) -> Span | None:
     """The newest stretch of real data, with the earlier stretches that lead up to it."""
-    days = source.active_days()
+    days = _active_days(stream, source, now, within)
     if within:
         days = {day: count for day, count in days.items() if within.start - DAY < day < within.end}
     stretches = _stretches(days, max(LONG_GAP, 10 * stream.window))
@@ -63,6 +64,15 @@ def check_length(stream: Stream, windows: Grid) -> None:
             f"stream {stream.name}: {to_iso(windows.start)} to {to_iso(windows.end)} is {len(windows):,} windows of "
             f"{format_duration(windows.step)}, and the limit is {MAX_WINDOWS:,}; use a wider window, or set `history`"
         )
+
+
+def _active_days(stream: Stream, source: Source, now: float, within: Period | None) -> dict[int, int]:
+    """A live stream with a `history` is asked for no more than that, so that cold tiers stay asleep."""
+    if stream.history is not None:
+        recent = source.active_days(Period(floor_to(now - WEEK - stream.history, DAY), _END_OF_TIME))
+        if any(now - WEEK <= day <= now for day in recent):
+            return recent
+    return source.active_days(within and Period(floor_to(within.start, DAY), ceil_to(within.end, DAY)))
 
 
 def _stretches(days: dict[int, int], gap: int) -> list[_Stretch]:

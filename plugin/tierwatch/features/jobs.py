@@ -18,12 +18,14 @@ from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.lb_events import Event, read_events
 from tierwatch.records.jobs.mapped import MappedJobs
 from tierwatch.records.jobs.table import UNFINISHED, JobTable
+from tierwatch.redaction import Cleaner
 from tierwatch.source import MISSING, Source
 from tierwatch.times import Grid, Period, spoken_duration
 
 
 class JobBuilder:
-    def __init__(self, stream: Stream, source: Source) -> None:
+    def __init__(self, stream: Stream, source: Source, cleaner: Cleaner = Cleaner()) -> None:
+        self._cleaner = cleaner
         self._stream = stream
         self._source = source
         mapping = stream.jobs
@@ -41,6 +43,9 @@ class JobBuilder:
                 jobs = self._pending.follow(self._read_events(windows.period))
         jobs = _within(jobs, windows.period)
         jobs = jobs.take(_order(jobs))
+        cleaned = {reason: self._cleaner.text(reason) for reason in set(jobs.reasons.tolist())}
+        if any(reason != clean for reason, clean in cleaned.items()):
+            jobs.reasons[:] = [cleaned[reason] for reason in jobs.reasons.tolist()]
         unnamed = ~jobs.ces.astype(bool)
         jobs.ces[unnamed] = MISSING
         self._counts["read"] += len(jobs)

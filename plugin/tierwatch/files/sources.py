@@ -45,7 +45,7 @@ class DocumentSource:
             rows = zip(times.tolist(), map(orjson.dumps, page), strict=True)
             self._database.executemany("INSERT INTO records VALUES (?, ?)", rows)
 
-    def active_days(self) -> dict[int, int]:
+    def active_days(self, within: Period | None = None) -> dict[int, int]:
         return dict(self._days)
 
     def extent(self, period: Period) -> tuple[float, float] | None:

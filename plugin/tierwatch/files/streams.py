@@ -10,6 +10,7 @@ from tierwatch.config.jobs import JobMapping
 from tierwatch.config.metrics import MetricSelection
 from tierwatch.config.schema import Config, Fields, Stream
 from tierwatch.errors import InputError
+from tierwatch.explanations.sampling import lines_a_slice
 from tierwatch.files.inputs import find_inputs
 from tierwatch.files.log_source import LogSource, LogStore
 from tierwatch.files.names import stem
@@ -17,7 +18,6 @@ from tierwatch.files.options import ReadOptions
 from tierwatch.files.reading import Reader
 from tierwatch.files.sources import DocumentSource
 from tierwatch.files.tables import join_tables, read_table, table_stream
-from tierwatch.incidents.sampling import lines_a_slice
 from tierwatch.records.logs.chunks import log_document
 from tierwatch.source import Source
 from tierwatch.terminal import progress_bar

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from tierwatch.config.schema import IncidentSettings
-from tierwatch.detectors.contract import rank
 from tierwatch.documents import period_of
+from tierwatch.documents.findings import rank
 from tierwatch.source import ALL, Document
 from tierwatch.times import DAY, HOUR
 
@@ -31,7 +31,7 @@ class Member:
         self.muted: bool = fields["muted"]
         self.series: Series = (self.stream, fields["detector"], self.entity)
         self.rank = rank(fields["severity"])
-        self.pages = self.rank >= rank(settings.min_severity)
+        self.pages = fields.get("notable", self.rank >= rank(settings.min_severity))
         self.open_until: int = self.end + max(settings.quiet, fields["linger"])
 
     @property

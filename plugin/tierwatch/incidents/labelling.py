@@ -1,16 +1,16 @@
 """Records an operator's verdict with stored results."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from tierwatch.errors import ConfigError
 from tierwatch.incidents.annotate import apply_verdicts
 from tierwatch.incidents.verdicts import check_request, member_period, read_verdicts, resolve
-from tierwatch.results import Results
 from tierwatch.source import Document
 
 
 def label(
-    results: Results,
+    results: Any,
     incident_id: str,
     now: float,
     verdict: str | None = None,

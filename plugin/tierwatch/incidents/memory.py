@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tierwatch.algorithms.egfc import EGFC
-from tierwatch.detectors.contract import SEVERITIES, Anomaly, Findings, Severity, rank
+from tierwatch.documents.findings import SEVERITIES, Anomaly, Findings, Severity, rank
 from tierwatch.incidents.annotate import jaccard
 from tierwatch.incidents.verdicts import Lesson, Verdict
 from tierwatch.times import Period

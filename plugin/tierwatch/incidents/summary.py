@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 from tierwatch.config.schema import Config, Stream
-from tierwatch.detectors.contract import SEVERITIES
 from tierwatch.documents import document_id, period_of
+from tierwatch.documents.findings import SEVERITIES
 from tierwatch.incidents.grouping import Group, Member, group_anomalies
 from tierwatch.kibana.links import discover_url
 from tierwatch.source import ALL, Document

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from tierwatch.detectors.contract import Severity
 from tierwatch.documents import period_of
+from tierwatch.documents.findings import Severity
 from tierwatch.source import Document
 from tierwatch.times import Period, from_iso, to_iso
 

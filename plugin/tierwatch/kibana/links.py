@@ -19,15 +19,18 @@ def source_pattern_id(prefix: str, stream: Stream) -> str:
     return f"{prefix}-source-{digest.hexdigest()}"
 
 
-def discover_url(kibana: Kibana, prefix: str, stream: Stream, entity: str, period: Period) -> str | None:
+def discover_url(
+    kibana: Kibana, prefix: str, stream: Stream, entity: str, period: Period, selector: dict[str, Any] | None = None
+) -> str | None:
     """The entity's raw documents from one window before the period, so that a silence shows its last lines."""
     if not (kibana.url or kibana.public_url) or not stream.index:
         return None
     pattern = source_pattern_id(prefix, stream)
     time = {"from": to_iso(period.start - stream.window), "to": to_iso(period.end)}
+    at_fault = [_filter(pattern, selector, type="custom", key="query", alias="at fault")] if selector else []
     state = {
         "columns": [stream.fields.host, stream.fields.message] if stream.kind == "logs" else [],
-        "filters": [*_stream_filters(pattern, stream), *_entity_filters(pattern, stream, entity)],
+        "filters": [*_stream_filters(pattern, stream), *_entity_filters(pattern, stream, entity), *at_fault],
         "index": pattern,
         "query": {"language": "kuery", "query": ""},
     }

@@ -34,12 +34,6 @@ class FolderResults:
             for kind, document in documents:
                 files[kind].write(json_line(document))
 
-    def write_report(self, title: str, notes: Iterable[str] = ()) -> Path:
-        from tierwatch.report import write_report
-
-        write_report(self.report_path, self.read, title, notes)
-        return self.report_path
-
     def read(self, kind: Kind, period: Period | None = None) -> Iterator[Document]:
         path = self._path(kind)
         if not path.is_file():

@@ -86,11 +86,7 @@ class IndexedResults:
         """Create the index with its mappings, so that results are searchable even where `setup` never ran."""
         if index not in self._existing:
             if not self._exists(index):
-                try:
-                    self.cluster.request("PUT", f"/{index}", self.indices.definition(index))
-                except ClusterError as error:
-                    if error.error_type != "resource_already_exists_exception":
-                        raise
+                self.cluster.create_index(index, self.indices.definition(index))
             self._existing.add(index)
         return index
 

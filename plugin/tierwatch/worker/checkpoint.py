@@ -4,10 +4,9 @@ import json
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
-from tierwatch import detectors
+from tierwatch.config.detectors import enabled_detectors, settings_of
 from tierwatch.config.schema import Config, Stream
 from tierwatch.documents import document_id
-from tierwatch.engine.scorer import enabled_detectors
 from tierwatch.worker.snapshots import Snapshot
 
 _MODELLED_FIELDS = {"logs": ("time", "outcome"), "values": ("time", "value")}
@@ -28,10 +27,7 @@ class Fingerprint:
         modelled = {key: given[key] for key in _MODELLED_KEYS if key in given}
         names = _MODELLED_FIELDS.get(stream.kind)
         modelled["fields"] = {key: name for key, name in given.get("fields", {}).items() if not names or key in names}
-        settings = {
-            name: _non_default(detectors.detector_class(name).Settings(**stream.detectors.get(name, {})))
-            for name in enabled_detectors(stream)
-        }
+        settings = {name: _non_default(settings_of(name, stream)) for name in enabled_detectors(stream)}
         mutes = [_non_default(mute) for mute in config.mutes if mute.covers_stream(stream.name)]
         return cls(_digest(modelled), {name: _digest(own) for name, own in settings.items()}, _digest(mutes))
 

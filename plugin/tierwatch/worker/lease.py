@@ -11,11 +11,11 @@ from typing import Any
 
 from tierwatch.documents import document_id
 from tierwatch.errors import ClusterError, StateError, TierwatchError
+from tierwatch.migrations import FORMAT, upgrade_body
 from tierwatch.results.indexed import IndexedResults
 from tierwatch.source import Document
 from tierwatch.times import Clock
 
-FORMAT = 1
 _PROCESS = uuid.uuid4().hex
 _RELEARN = "restore it from a snapshot, or discard it with `tierwatch run --once --relearn`"
 
@@ -135,9 +135,9 @@ def checked_body(stored: Document, name: str) -> Any:
             f"the state of {name} has format {found}, from a newer release; this one reads format {FORMAT}. "
             "It was left as it is: upgrade Tierwatch"
         )
-    if found != FORMAT or "body" not in stored or stored.get("checksum") != _checksum(stored["body"]):
+    if found not in range(1, FORMAT + 1) or "body" not in stored or stored.get("checksum") != _checksum(stored["body"]):
         raise damaged(name, "its checkpoint does not match its checksum")
-    return stored["body"]
+    return upgrade_body(name, stored["body"], stored["format"])
 
 
 def damaged(name: str, cause: str) -> StateError:

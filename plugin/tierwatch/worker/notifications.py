@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from tierwatch.alerts.text import chat_text
-from tierwatch.detectors.contract import rank
 from tierwatch.documents import document_id
+from tierwatch.documents.findings import rank
 from tierwatch.source import ALL, Document
 from tierwatch.times import to_iso
 

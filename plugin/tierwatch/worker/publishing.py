@@ -6,6 +6,7 @@ from tierwatch.documents import Kind
 from tierwatch.engine.scorer import Scored
 from tierwatch.results.indexed import IndexedResults, all_of, between, one_of
 from tierwatch.source import Document
+from tierwatch.store.findings_json import findings_json
 
 _KINDS: tuple[Kind, ...] = ("windows", "anomalies", "models")
 _KNOWN_AT, _END = "tierwatch.known_at", "event.end"
@@ -30,7 +31,7 @@ class Publisher:
         if scored.windows.start < self._written_until:
             stored = {(kind, old["event"]["id"]): old for kind, old in self._stored(scored)}
         changed = []
-        for kind, document in scored.documents:
+        for kind, document in findings_json(scored.findings):
             old = stored.pop((kind, document["event"]["id"]), None)
             if old:
                 # Scoring a window again does not change when it was first found.

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tierwatch.cluster.client import Action
+from tierwatch.config.schema import Stream
 from tierwatch.features.blocks import State
+from tierwatch.migrations import FORMAT, upgrade_models
 from tierwatch.results.indexed import IndexedResults, all_of, one_of
 from tierwatch.worker import codec
-from tierwatch.worker.lease import FORMAT, Lease, damaged
+from tierwatch.worker.lease import Lease, damaged
 
 _CHUNK_BYTES = 2_000_000
 
@@ -22,10 +24,12 @@ class Snapshot:
     at: int
     chunks: Sequence[str] = ()
     sha256: str = ""
+    format: int = FORMAT
 
 
 class SnapshotStore:
-    def __init__(self, store: IndexedResults, lease: Lease, name: str) -> None:
+    def __init__(self, store: IndexedResults, lease: Lease, name: str, stream: Stream) -> None:
+        self._stream = stream
         self._store = store
         self._index = store.indices.pattern("state")
         self._lease = lease
@@ -61,7 +65,7 @@ class SnapshotStore:
             content = b""
         if hashlib.sha256(content).hexdigest() != snapshot.sha256:
             raise damaged(self._name, "its saved models do not match their checksum")
-        return codec.decode(content)
+        return upgrade_models(codec.decode(content), self._stream, snapshot.format)
 
     def keep_only(self, snapshots: Sequence[Snapshot]) -> None:
         """Call after a commit. Chunks of later epochs are spared: they belong to a worker that took over."""

@@ -17,6 +17,7 @@ from tierwatch.features.blocks import State
 from tierwatch.incidents.verdicts import Verdict
 from tierwatch.results.indexed import IndexedResults
 from tierwatch.source import Document, Source
+from tierwatch.store.findings_json import findings_json
 from tierwatch.terminal import progress_bar
 from tierwatch.times import DAY, HOUR, Clock, Grid, Period, floor_to, to_iso
 from tierwatch.worker.checkpoint import Checkpoint, Fingerprint, state_name
@@ -61,7 +62,7 @@ class StreamPass:
         self._stream = stream
         self._source = source
         self._lease = lease
-        self._snapshots = SnapshotStore(cycle.store, lease, state_name(stream.name))
+        self._snapshots = SnapshotStore(cycle.store, lease, state_name(stream.name), stream)
         self._now = cycle.clock.now()
         self._fingerprint = Fingerprint.of(cycle.config, stream)
         self._span_notes: list[str] = []
@@ -219,13 +220,13 @@ class StreamPass:
         )
 
     def _publish(self, publisher: Publisher | None, scored: Scored) -> None:
-        self._progress.documents.update(kind for kind, _ in scored.documents)
+        self._progress.documents.update(kind for kind, _ in findings_json(scored.findings))
         if publisher:
             self._lease.keep_alive()
             publisher.publish(scored)
         else:
             self._progress.unwritten_anomalies += [
-                document for kind, document in scored.documents if kind == "anomalies"
+                document for kind, document in findings_json(scored.findings) if kind == "anomalies"
             ]
 
     def _log(self, message: str) -> None:

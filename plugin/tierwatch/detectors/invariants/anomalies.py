@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tierwatch.detectors.contract import Anomaly, Explanation, Window
 from tierwatch.detectors.invariants.model import Checked, InvariantModel
-from tierwatch.detectors.phrases import figure, listed
+from tierwatch.documents.findings import Anomaly, Explanation, Window
+from tierwatch.phrases import figure, listed
 from tierwatch.times import HOUR
 
 _RELATIONS = 4

@@ -1,21 +1,21 @@
-from dataclasses import dataclass
 from itertools import compress
-from typing import Literal
 
 import numpy as np
 
 from tierwatch.algorithms.invariants.monitor import attribution
 from tierwatch.algorithms.invariants.relation import LAGS, jaccard_scores
 from tierwatch.algorithms.invariants.training import FEWEST_ROWS, Criteria
-from tierwatch.detectors.contract import Context, Detector, Findings, Model, Severity, Window, rank
+from tierwatch.config.detectors.invariants import InvariantsSettings
+from tierwatch.detectors.contract import Context, Detector
 from tierwatch.detectors.days import runs_by_day
 from tierwatch.detectors.invariants.anomalies import broken_anomaly
 from tierwatch.detectors.invariants.history import History
 from tierwatch.detectors.invariants.model import Checked, InvariantModel
-from tierwatch.detectors.phrases import listed
+from tierwatch.documents.findings import Findings, Model, Severity, Window, rank
 from tierwatch.features.blocks import MetricBlock, State
+from tierwatch.phrases import listed
 from tierwatch.source import ALL
-from tierwatch.times import DAY, HOUR, Grid, Period, Seconds, ceil_to, spoken_duration
+from tierwatch.times import DAY, HOUR, Grid, Period, ceil_to, spoken_duration
 
 _MOST_NUMBERS = 1_500_000
 _ENOUGH_ROWS = 360
@@ -28,27 +28,7 @@ _SUSTAINED = HOUR / 6
 _DESCRIBED = 2000
 
 
-@dataclass(frozen=True)
-class InvariantsSettings:
-    method: Literal["robust", "paper"] = "robust"
-    min_fitness: float = Criteria.min_fitness
-    min_confidence: float = Criteria.min_confidence
-    partners: int = Criteria.partners
-    warm_up: Seconds = 2 * DAY
-    history: Seconds = 21 * DAY
-    retrain: Seconds = DAY
-    retire_after: Seconds = 2 * DAY
-
-    def __post_init__(self) -> None:
-        if not (0 < self.min_fitness < 100 and 0 < self.min_confidence <= 1):
-            raise ValueError("min_fitness must be between 0 and 100, and min_confidence between 0 and 1")
-        if min(self.partners, self.retrain, self.retire_after) < 1 or self.history < self.warm_up:
-            raise ValueError("partners, retrain and retire_after must be above 0, and history at least warm_up")
-
-
 class InvariantsDetector(Detector):
-    Settings = InvariantsSettings
-
     def __init__(self, settings: InvariantsSettings, context: Context) -> None:
         super().__init__(settings, context)
         self._window = context.stream.window

@@ -10,8 +10,8 @@ from tierwatch.algorithms.invariants import monitor
 from tierwatch.algorithms.invariants.monitor import Packed
 from tierwatch.algorithms.invariants.relation import LAGS, Relation
 from tierwatch.algorithms.invariants.training import Criteria, train
-from tierwatch.detectors.phrases import figure
 from tierwatch.features.blocks import State
+from tierwatch.phrases import figure
 
 _LEAST_SPREAD = 0.03
 _FREE_AT = 0.1  # a metric whose residual has this share of its spread counts as free of the others

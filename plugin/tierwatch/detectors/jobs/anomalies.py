@@ -9,11 +9,11 @@ import numpy as np
 
 from tierwatch.algorithms import chart
 from tierwatch.config.jobs import STAGES
-from tierwatch.detectors.contract import Anomaly, Explanation, Severity
 from tierwatch.detectors.jobs.clusters import STAGE_NAMES, leading
 from tierwatch.detectors.jobs.symptoms import DIED, DIED_AT_ONCE
-from tierwatch.detectors.phrases import figure, listed, percent
+from tierwatch.documents.findings import Anomaly, Explanation, Severity
 from tierwatch.features.blocks import JobBlock, State
+from tierwatch.phrases import figure, listed, percent
 from tierwatch.source import ALL
 from tierwatch.times import HOUR, Period, spoken_duration
 

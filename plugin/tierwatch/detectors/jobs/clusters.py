@@ -9,7 +9,7 @@ import numpy as np
 from tierwatch.algorithms.affinity import weighted_affinity_propagation
 from tierwatch.algorithms.strap import StrAP
 from tierwatch.config.jobs import STAGES
-from tierwatch.detectors.contract import Model
+from tierwatch.documents.findings import Model
 from tierwatch.features.blocks import JobBlock, State
 from tierwatch.features.job_vectors import JobVectors
 from tierwatch.source import ALL, MISSING

@@ -1,17 +1,16 @@
-from dataclasses import dataclass
-from typing import Literal
-
 import numpy as np
 
 from tierwatch.algorithms import chart
-from tierwatch.algorithms.strap import PAPER, Restart, StrAP
+from tierwatch.algorithms.strap import PAPER, StrAP
+from tierwatch.config.detectors.jobs import JobsSettings
 from tierwatch.config.jobs import CANCELLED, FAILED, UNKNOWN
 from tierwatch.detectors.charts import Charts, Roll
-from tierwatch.detectors.contract import Anomaly, Context, Detector, Findings, Window, rank
+from tierwatch.detectors.contract import Context, Detector
 from tierwatch.detectors.days import runs_by_day
 from tierwatch.detectors.jobs.anomalies import Unwell, flow_anomaly, symptom_anomaly
 from tierwatch.detectors.jobs.clusters import ClusterPicture
 from tierwatch.detectors.jobs.symptoms import DIED, DIED_AT_ONCE, SYMPTOMS, SymptomWatch, Verdicts
+from tierwatch.documents.findings import Anomaly, Findings, Window, rank
 from tierwatch.features.blocks import JobBlock, State
 from tierwatch.features.job_vectors import JobVectors
 from tierwatch.source import ALL, MISSING
@@ -23,35 +22,16 @@ _COLLAPSE = 0.25
 _PARTS = ("picture", "roll", "watch", "flows")
 
 
-@dataclass(frozen=True)
-class JobsSettings:
-    vector: Literal["log", "paper"] = "log"
-    restart: Restart = "mean"
-    factor: float = 30.0
-    reservoir: int = 100
-    forget_after: int = 10_000
-    radius: float = 1.3
-    """Of a cluster, in decades. With the paper's vector, the first jobs set the scale instead."""
-    penalty: float = 30.0
-
-    def __post_init__(self) -> None:
-        if self.reservoir > 3000:
-            raise ValueError("reservoir must be at most 3,000, since clustering it takes the square of that")
-        if min(self.radius, self.penalty) <= 0:
-            raise ValueError("radius and penalty must be above 0")
-        self.model()
-
-    def model(self) -> StrAP:
-        own = {"restart": self.restart, "factor": self.factor, "reservoir": self.reservoir, "window": self.forget_after}
-        return StrAP(**{**(PAPER if self.vector == "paper" else {"scale": (self.radius, self.penalty)}), **own})
+def _clusterer(settings: JobsSettings) -> StrAP:
+    scale = PAPER if settings.vector == "paper" else {"scale": (settings.radius, settings.penalty)}
+    given = {"restart": settings.restart, "factor": settings.factor, "reservoir": settings.reservoir}
+    return StrAP(**{**scale, **given, "window": settings.forget_after})
 
 
 class JobsDetector(Detector):
-    Settings = JobsSettings
-
     def __init__(self, settings: JobsSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._picture = ClusterPicture(settings.model(), JobVectors(settings.vector))
+        self._picture = ClusterPicture(_clusterer(settings), JobVectors(settings.vector))
         self._roll = Roll(context.stream.max_entities)
         self._watch = SymptomWatch(context.stream.window)
         self._flows = Charts(context, chart.Tuning(), counts=True)

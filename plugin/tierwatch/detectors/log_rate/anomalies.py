@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from tierwatch.config.schema import Stream
-from tierwatch.detectors.contract import Anomaly, Explanation, Severity, Window
-from tierwatch.detectors.phrases import figure, listed, percent
+from tierwatch.documents.findings import Anomaly, Explanation, Severity, Window
+from tierwatch.phrases import figure, listed, percent
 from tierwatch.source import ALL
 from tierwatch.times import spoken_duration
 

@@ -1,6 +1,5 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -19,15 +18,17 @@ from tierwatch.algorithms.chart import (
     VERDICT,
 )
 from tierwatch.algorithms.window_attributes import attributes, flat_classes
+from tierwatch.config.detectors.log_rate import LogRateSettings
 from tierwatch.detectors.charts import Charts, Roll
-from tierwatch.detectors.contract import SEVERITIES, Anomaly, Context, Detector, Findings, Model, Window
+from tierwatch.detectors.contract import Context, Detector
 from tierwatch.detectors.days import runs_by_day
 from tierwatch.detectors.log_rate.anomalies import rate_anomaly, stream_silence
 from tierwatch.detectors.log_rate.flat import FlatCharts
 from tierwatch.detectors.log_rate.rules import band_attributes, describe_rules, new_classifier, unit_attributes
+from tierwatch.documents.findings import SEVERITIES, Anomaly, Findings, Model, Window
 from tierwatch.features.blocks import RateBlock, State
 from tierwatch.source import ALL
-from tierwatch.times import DAY, HOUR, Grid, Period, Seconds, spoken_duration
+from tierwatch.times import DAY, HOUR, Grid, Period, spoken_duration
 
 _LOW, _HIGH = 0.5, 2.0
 _LINGER = 2 * HOUR
@@ -35,24 +36,7 @@ _FAILURE_SHARE_RISE = 1.5
 _PARTS = ("roll", "lines", "failures", "classifier")
 
 
-@dataclass(frozen=True)
-class LogRateSettings:
-    method: Literal["robust", "paper"] = "robust"
-    sensitivity: float = 1.0
-    """Above 1 the bands narrow; below 1 they widen."""
-    failures: bool = True
-    warm_up: Seconds = int(chart.Tuning().warm_up)
-    accept_after: Seconds = int(chart.Tuning().accept_after)
-    """How long a new level lasts before it is the normal one."""
-
-    def __post_init__(self) -> None:
-        if not 0.1 <= self.sensitivity <= 10:
-            raise ValueError("sensitivity must be between 0.1 and 10")
-
-
 class LogRateDetector(Detector):
-    Settings = LogRateSettings
-
     def __init__(self, settings: LogRateSettings, context: Context) -> None:
         super().__init__(settings, context)
         self._is_paper, counts = settings.method == "paper", context.stream.kind == "logs"

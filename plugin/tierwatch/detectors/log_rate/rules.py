@@ -4,7 +4,7 @@ import numpy as np
 
 from tierwatch.algorithms.egfc import EGFC, PAPER, Rule
 from tierwatch.algorithms.window_attributes import ATTRIBUTES
-from tierwatch.detectors.contract import SEVERITIES
+from tierwatch.documents.findings import SEVERITIES
 from tierwatch.features.blocks import State
 
 _OCTAVES = 5

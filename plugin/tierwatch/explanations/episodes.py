@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tierwatch.config.schema import ExplanationSettings, Stream
-from tierwatch.detectors.contract import Anomaly, rank
+from tierwatch.documents.findings import Anomaly, rank
+from tierwatch.explanations.explain import explain
 from tierwatch.features.blocks import State
 from tierwatch.source import Source
 from tierwatch.times import DAY, HOUR, WEEK, Period
@@ -24,8 +25,6 @@ class EpisodeExplainer:
         self._episodes: dict[str, list[State]] = {}
 
     def explain(self, anomalies: Sequence[Anomaly], covered: Period) -> None:
-        from tierwatch.incidents.explain import explain
-
         spent: Counter[int] = Counter()
         for anomaly in sorted(anomalies, key=lambda item: (item.period, -item.score, item.entity, item.kind)):
             if rank(anomaly.severity) < rank("medium"):

@@ -1,16 +1,15 @@
 """Says what changed in an anomalous window's lines: which messages, operations, codes, users and hosts."""
 
-import hashlib
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from tierwatch.algorithms.templates import mask, mine_templates
 from tierwatch.config.schema import ExplanationSettings, Stream
-from tierwatch.detectors.contract import Anomaly, Explanation
-from tierwatch.detectors.phrases import figure, percent
 from tierwatch.documents import document_id
-from tierwatch.incidents.sampling import Sample, sample_lines
+from tierwatch.documents.findings import Anomaly, Explanation
+from tierwatch.explanations.sampling import Sample, sample_lines
+from tierwatch.phrases import figure, percent
+from tierwatch.redaction import Cleaner
 from tierwatch.source import ALL, Document, Source, field_value
 from tierwatch.times import Period
 
@@ -18,10 +17,6 @@ _ASPECTS = ("operation", "code", "user", "host")
 _LEAST_SHARE = 0.1
 _MOST_TEMPLATES, _MOST_VALUES = 4, 2
 _LONGEST_TEXT = 400
-_CERTIFICATE_NAME = re.compile(r"(?i)\b(CN|emailAddress|E|UID)=(?:[^/,'\">#.]|\.(?=\S)|(?<=\w)'(?=\w))+")
-_SECRET = re.compile(
-    r"(?i)\b(bearer |(?:password|passwd|secret|api_?key|access_token|authz)[\"']?[=:] ?[\"']?)[^\s&'\"]+|(?<=://)[^\s/@:]+:[^\s/@]+(?=@)"
-)
 
 
 def explain(
@@ -36,7 +31,8 @@ def explain(
             [line for line in sample if field_value(line[1], stream.fields.outcome) == "failure"] for sample in samples
         ]
     now, before = samples
-    texts = [_shown(_text(document, stream.fields.message), document, stream, settings) for _, document in now + before]
+    cleaner, fields = Cleaner(settings.mask_users), stream.fields
+    texts = [cleaner.text(_text(line, fields.message)[:2000], _text(line, fields.user)) for _, line in now + before]
     templates = mine_templates(texts)
     examples = dict(zip(templates[::-1], texts[::-1], strict=True))
     falling = anomaly.kind in ("silence", "drop")
@@ -53,8 +49,7 @@ def explain(
         if aspect == "host" and anomaly.entity != ALL:
             continue
         values = [_text(document, getattr(stream.fields, aspect)) for _, document in now + before]
-        if aspect == "user" and settings.mask_users:
-            values = [value and _pseudonym(value) for value in values]
+        values = list(map(cleaner.user if aspect == "user" else cleaner.text, values))
         for value, weight, counts in list(_changes(values, now, before, falling))[:_MOST_VALUES]:
             text = f"{aspect} {value[:200]} accounts for {percent(counts['share'])} of the change {_figures(counts)}"
             anomaly.explanations.append(Explanation(aspect, value[:200], text, scale * weight, counts))
@@ -92,16 +87,3 @@ def _text(document: Document, field: str) -> str:
     value = field_value(document, field.removesuffix(".keyword"))
     value = value[0] if isinstance(value, list) and value else value
     return "" if value is None or isinstance(value, dict | list) else str(value)
-
-
-def _shown(message: str, document: Document, stream: Stream, settings: ExplanationSettings) -> str:
-    message = _SECRET.sub(lambda found: f"{found[1] or ''}***", message[:2000])
-    if not settings.mask_users:
-        return message
-    if user := _text(document, stream.fields.user):
-        message = message.replace(user, _pseudonym(user))
-    return _CERTIFICATE_NAME.sub(lambda found: f"{found[1]}={_pseudonym(found[0])}", message)
-
-
-def _pseudonym(name: str) -> str:
-    return f"user-{hashlib.blake2b(name.encode(errors='replace'), digest_size=4).hexdigest()}"

@@ -1,0 +1,20 @@
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class JobsSettings:
+    vector: Literal["log", "paper"] = "log"
+    restart: Literal["size", "fixed", "mean", "onset"] = "mean"
+    factor: float = 30.0
+    reservoir: int = 100
+    forget_after: int = 10_000
+    radius: float = 1.3
+    """Of a cluster, in decades. With the paper's vector, the first jobs set the scale instead."""
+    penalty: float = 30.0
+
+    def __post_init__(self) -> None:
+        if self.reservoir > 3000:
+            raise ValueError("reservoir must be at most 3,000, since clustering it takes the square of that")
+        if min(self.radius, self.penalty, self.factor, self.reservoir, self.forget_after) <= 0:
+            raise ValueError("radius, penalty, factor, reservoir and forget_after must be above 0")

@@ -1,0 +1,39 @@
+"""Finishes a detector's findings with what only the engine knows: their origin, mutes, lateness and worth."""
+
+from tierwatch.config.schema import Config, Stream
+from tierwatch.documents.findings import Anomaly, Findings, Origin
+from tierwatch.incidents.appetite import Appetite
+from tierwatch.mutes import MuteSchedule
+
+
+class Stamper:
+    def __init__(self, config: Config, stream: Stream, mutes: MuteSchedule) -> None:
+        self._stream = stream
+        self._mutes = mutes
+        self._appetite = Appetite.of(config)
+        self._lateness = stream.delay + config.incidents.page_within
+
+    def stamp(self, detector: str, findings: Findings, now: float) -> None:
+        origin = Origin(self._stream.name, detector, self._stream.service or self._stream.name, now)
+        for finding in findings:
+            finding.origin = origin
+        for window in findings.windows if self._mutes else ():
+            window.muted = self._mutes.find(window.entity, window.period) is not None
+        for anomaly in findings.anomalies:
+            anomaly.muted = self._is_muted(anomaly)
+            anomaly.catch_up = bool(anomaly.known < now - self._lateness)
+            anomaly.notable = bool(self._appetite.admits(anomaly))
+            self._settle(anomaly)
+
+    def _is_muted(self, anomaly: Anomaly) -> bool:
+        if self._mutes.find(anomaly.entity, anomaly.period):
+            return True
+        return bool(anomaly.blamed) and all(self._mutes.find(place, anomaly.period) for place in anomaly.blamed)
+
+    def _settle(self, anomaly: Anomaly) -> None:
+        """Into the form that is stored, so that an anomaly reads back as it was written."""
+        anomaly.linger = int(max(anomaly.linger, 2 * self._stream.window))
+        anomaly.signature = sorted(set(anomaly.signature))
+        anomaly.pattern = [round(float(value), 4) for value in anomaly.pattern]
+        anomaly.frequency = float(f"{anomaly.frequency:.3g}")
+        anomaly.explanations.sort(key=lambda item: -item.weight)

@@ -1,0 +1,1 @@
+"""Typed documents in and out of stored results. JSON goes no further than this package."""
