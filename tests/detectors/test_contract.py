@@ -15,7 +15,7 @@ from tests.support.rig import FakeClock, comparable
 from tierwatch.config import detectors
 from tierwatch.config.schema import Config
 from tierwatch.engine.scorer import StreamScorer
-from tierwatch.files.sources import TableSource
+from tierwatch.files.table_source import TableSource
 from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
 from tierwatch.store.findings_json import findings_json

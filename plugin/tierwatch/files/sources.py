@@ -123,39 +123,3 @@ def _groups(page: Columns, by: Sequence[str]) -> dict[Group, np.ndarray]:
     for row, group in enumerate(zip(*(page.texts([name]) for name in by), strict=True)):
         rows[group].append(row)
     return {tuple(value or MISSING for value in group): np.array(own) for group, own in rows.items()}
-
-
-class TableSource(DocumentSource):
-    """Numeric columns in memory. `entities` has a name for each row, or is None."""
-
-    def __init__(
-        self, stream: Stream, times: np.ndarray, columns: Mapping[str, np.ndarray], entities: np.ndarray | None
-    ) -> None:
-        super().__init__(stream)
-        order = np.argsort(times, kind="stable")
-        self._times = times[order]
-        self._columns = {name: values[order] for name, values in columns.items()}
-        self._entities = None if entities is None else entities[order]
-        self._days.update((self._times // DAY * DAY).astype(int).tolist())
-
-    def extent(self, period: Period) -> tuple[float, float] | None:
-        first, end = np.searchsorted(self._times, period)
-        return (float(self._times[first]), float(self._times[end - 1])) if first < end else None
-
-    def measure(
-        self, grid: Grid, fields: Mapping[str, Statistic], by: Sequence[str]
-    ) -> dict[tuple[Group, str], np.ndarray]:
-        rows = np.arange(*np.searchsorted(self._times, grid.period))
-        groups: dict[Group, np.ndarray] = {(MISSING,) * len(by): rows}
-        if by and self._entities is not None:
-            names = self._entities[rows]
-            groups = {(name,): rows[names == name] for name in set(names.tolist())}
-        measured = {
-            (group, name): bucket_statistic(grid, self._times[own], self._columns[name][own], statistic)
-            for group, own in groups.items()
-            for name, statistic in fields.items()
-        }
-        return {key: values for key, values in measured.items() if not np.isnan(values).all()}
-
-    def numeric_fields(self, patterns: Sequence[str]) -> list[str]:
-        return matching(self._columns, patterns)

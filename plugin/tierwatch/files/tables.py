@@ -8,7 +8,7 @@ import numpy as np
 from tierwatch.config.schema import Config, Stream
 from tierwatch.files.names import stem, undated
 from tierwatch.files.reading import Reader
-from tierwatch.files.sources import TableSource
+from tierwatch.files.table_source import TableSource
 from tierwatch.records.rows import Shape
 from tierwatch.source import MISSING
 from tierwatch.times import LONGEST_WINDOW, MINUTE, WEEK
