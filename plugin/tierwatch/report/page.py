@@ -26,11 +26,12 @@ _INDICES = Indices("report")
 
 def write_report(path: Path, read: Read, title: str, notes: Iterable[str] = ()) -> None:
     incidents = sorted(read("incidents"), key=lambda found: (found["@timestamp"], found["event"]["id"]), reverse=True)
-    windows, span, series = _windows(read)
+    anomalies = list(read("anomalies"))
+    windows, span, series = _windows(read, anomalies)
     documents = {
         "incidents": incidents,
         "windows": windows,
-        "anomalies": _anomalies(read),
+        "anomalies": anomalies,
         "models": _newest_models(read),
     }
     by_index = {_INDICES.pattern(kind): found for kind, found in documents.items()}
@@ -73,27 +74,24 @@ def _series(document: Document) -> tuple[str, str, str]:
     return document["tierwatch"]["detector"], document["tierwatch"]["stream"], document["tierwatch"]["entity"]
 
 
-def _windows(read: Read) -> tuple[list[Document], list[str], int]:
-    """Those of each detector's most telling series, so that a thousand hosts need not fit in memory."""
-    weights: dict[tuple[str, str, str], float] = defaultdict(float)
-    span: list[str] = []
+def _windows(read: Read, anomalies: list[Document]) -> tuple[list[Document], list[str], int]:
+    """Those of each detector's most telling series, in one pass, so that a thousand hosts need not fit in memory."""
+    chosen: dict[str, set[tuple[str, str, str]]] = defaultdict(set)
+    for anomaly in sorted(anomalies, key=lambda anomaly: -anomaly["tierwatch"]["score"]):
+        key = _series(anomaly)
+        if len(chosen[key[0]]) < _MOST_SERIES // 2:
+            chosen[key[0]].add(key)
+    kept, seen, first, last = [], set(), "~", ""
     for window in read("windows"):
-        key, fields = _series(window), window["tierwatch"]
-        weights[key] = (
-            weights[key] + fields["workload"]["backlog"] if "workload" in fields else max(weights[key], fields["score"])
-        )
-        span = (
-            [min(span[0], window["@timestamp"]), max(span[1], window["event"]["end"])]
-            if span
-            else [window["@timestamp"], window["event"]["end"]]
-        )
-    ranked = sorted(weights, key=lambda key: (-weights[key], key))
-    chosen = {key for detector in TITLES for key in [key for key in ranked if key[0] == detector][:_MOST_SERIES]}
-    return [window for window in read("windows") if _series(window) in chosen], span, len(weights)
-
-
-def _anomalies(read: Read) -> list[Document]:
-    return [found for found in read("anomalies") if found["tierwatch"]["detector"] in ("invariants", "workload")]
+        key = _series(window)
+        if key not in seen:
+            seen.add(key)
+            if len(chosen[key[0]]) < _MOST_SERIES:
+                chosen[key[0]].add(key)
+        if key in chosen[key[0]]:
+            kept.append(window)
+        first, last = min(first, window["@timestamp"]), max(last, window["event"]["end"])
+    return kept, [first, last] if seen else [], len(seen)
 
 
 def _newest_models(read: Read) -> list[Document]:
