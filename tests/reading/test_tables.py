@@ -31,6 +31,9 @@ def read(tmp_path, text, notes=None, **options):
         'time,n\n3/15/2024 9:00 AM,"1,234.5"\n3/15/2024 10:00 AM,2\n',
         "n\tdate\ttime\n1234.5\t2024-03-15\t09:00\n2\t2024-03-15\t10:00\n",
         f",timestamp,n\n0,{START}000,1234.5\n1,{START + HOUR}000,2\n",
+        "Date,n \n45366.375,1234.5\n45366.4166666667,2\n",
+        "time,n\n2024-03-15 09:00,1.2345 kB\n2024-03-15 10:00,2 B\n",
+        '[{"time": "2024-03-15 09:00", "n ": 1234.5},\n{"time": "2024-03-15 10:00", "n": 2}]',
         '{"ts": "2024-03-15T11:00:00+01:00", "n": 2}\n{"ts": "2024-03-15T09:00:00Z", "n": 1234.5}\n',
     ],
 )
@@ -45,7 +48,9 @@ def test_one_table_as_people_save_it(tmp_path, text):
     [
         ("time,n\n01/02/2024 09:00,1\n", "--date-order"),
         ("time;n\n2024-03-15 09:00;1,234\n", "--decimal"),
-        ("time,n\n45366.3854166667,1\n", "serial numbers"),
+        ("time,n\n1,1\n", "--time-format"),
+        ("time;n\n2024-03-15 09:00;2,5\n2024-03-15 10:00;2.686\n", "--decimal"),
+        ("time;n\n2024-03-15 09:00;950\n2024-03-15 10:00;2.686\n", "--decimal"),
         ("a,b\n1,2\n3,4\n", "--time-column"),
     ],
 )

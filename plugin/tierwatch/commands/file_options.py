@@ -17,17 +17,30 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         help="the layout, if it is not recognised, such as storm-backend, syslog, csv or swf",
     )
     group.add_argument("--timezone", type=_zone, metavar="Z", help="of times that give none (default: UTC)")
+    group.add_argument(
+        "--time-format", metavar="CODES", help="of times that are not recognised, such as '%%d.%%m.%%y %%H:%%M'"
+    )
+    group.add_argument("--encoding", type=_encoding, metavar="NAME", help="of text that is not UTF-8, such as cp1251")
     group.add_argument("--date", type=_date, metavar="YYYY-MM-DD", help="of the first line, if lines and name lack it")
     group.add_argument("--year", type=_year, help="of the first line, if lines and name lack it")
     group.add_argument("--host", metavar="NAME", help="the host that wrote the logs (default: by folder)")
     group.add_argument("--time-column", metavar="NAME", help="of a table")
-    group.add_argument("--date-order", choices=("dmy", "mdy"), help="of a table's dates such as 01/02/2024")
+    group.add_argument("--date-order", choices=("dmy", "mdy"), help="of dates such as 01/02/2024")
     group.add_argument("--decimal", choices=("point", "comma"), help="of a table's numbers such as 1,234")
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(
-        args.format, args.timezone, args.date, args.year, args.host, args.time_column, args.date_order, args.decimal
+        args.format,
+        args.timezone,
+        args.date,
+        args.year,
+        args.host,
+        args.time_column,
+        args.date_order,
+        args.decimal,
+        args.time_format,
+        args.encoding,
     )
 
 
@@ -36,6 +49,14 @@ def _zone(name: str) -> str:
         time_zone(name)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+    return name
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "replace")
+    except (LookupError, UnicodeError):
+        raise argparse.ArgumentTypeError(f"{name!r} is not an encoding; try cp1250, cp1251 or shift_jis") from None
     return name
 
 

@@ -4,7 +4,7 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -12,16 +12,20 @@ from typing import Literal
 
 from tierwatch.errors import ConfigError, InputError
 from tierwatch.files.names import date_in_name, hosts_by_folder
-from tierwatch.files.opening import read_pieces, text_lines
+from tierwatch.files.opening import read_pieces, read_text, text_lines
 from tierwatch.files.options import ReadOptions
 from tierwatch.records import jobs
+from tierwatch.records.json_tables import rows_in_json
 from tierwatch.records.logs import layouts
 from tierwatch.records.logs.layout import Layout
-from tierwatch.records.rows import Dialect, Shape, csv_rows, find_dialect, find_shape, json_rows
+from tierwatch.records.pages import csv_pages, json_rows
+from tierwatch.records.rows import Dialect, Shape, find_dialect, find_shape
 
-_ROW_FORMATS = ("table", "csv", "tsv", "kibana-csv", "jsonl")
+_ROW_FORMATS = ("table", "csv", "tsv", "kibana-csv", "jsonl", "json")
 FORMATS = (*layouts.NAMES, *_ROW_FORMATS, *jobs.FORMATS)
 _HEAD_BYTES = 256_000
+_SAMPLE = 1000
+_JSON_START = re.compile(r'(\[\s*)?\{\s*"')
 _SPOOLS: list[tempfile.TemporaryDirectory] = []
 
 
@@ -36,6 +40,8 @@ class Input:
     job_format: str | None = None
     host: str = ""
     in_folder: bool = False
+    is_one_json: bool = False
+    """Whether the rows lie inside one JSON value."""
 
     @property
     def kind(self) -> Literal["logs", "table", "jobs"]:
@@ -83,7 +89,7 @@ def _spool(path: Path) -> Path:
 
 
 def _identify(path: Path, options: ReadOptions) -> Input:
-    head = next(read_pieces(path, lambda note: None), b"")
+    head = next(read_pieces(path, lambda note: None, encoding=options.encoding), b"")
     head = head[: head.find(b"\n", _HEAD_BYTES) + 1 or None]
     if not head.strip():
         raise InputError(f"{path} is empty")
@@ -102,19 +108,26 @@ def _identify(path: Path, options: ReadOptions) -> Input:
 
 
 def _as_rows(path: Path, lines: list[str], options: ReadOptions) -> Input | None:
-    rows: Iterator
-    dialect = None
-    if sum(line.lstrip().startswith("{") for line in lines[:20]) * 2 >= sum(map(bool, map(str.strip, lines[:20]))):
-        rows = json_rows(lines, lambda line, reason: None)
-    elif dialect := find_dialect(lines):
-        rows = csv_rows(lines, dialect, lambda line, reason: None)
+    dialect, shape = None, None
+    first = [line.strip() for line in lines[:20] if line.strip()]
+    if sum(line.startswith("{") and line.endswith("}") for line in first) * 2 >= len(first) and first[0] != "[":
+        sample = [row for _, row in islice(json_rows(lines, lambda line, reason: None), _SAMPLE)]
+    elif not _JSON_START.match("".join(first)) and (dialect := find_dialect(lines, options.time_format)):
+        pages = csv_pages(lines, dialect, _SAMPLE, lambda line, reason: None)
+        sample = [row for page in islice(pages, 1) for row in page.rows()]
     else:
-        return None
-    sample = [row for _, row in islice(rows, 1000)]
-    shape = find_shape(sample, options.time_column)
+        sample = []
+    shape = find_shape(sample, options.time_column, options.time_format)
+    if is_one_json := not shape and len(sample) <= 1 and bool(_JSON_START.match("".join(first))):
+        try:
+            rows = rows_in_json(read_text(path, lambda note: None, int, options.encoding))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        sample = rows[:: 1 + len(rows) // _SAMPLE]
+        shape = find_shape(sample, options.time_column, options.time_format)
     if sample and not shape and options.time_column:
         raise InputError(f"{path} has no column {options.time_column!r}; it has {', '.join(list(sample[0])[:20])}")
-    return Input(path, shape=shape, dialect=dialect) if shape else None
+    return Input(path, shape=shape, dialect=dialect, is_one_json=is_one_json) if shape else None
 
 
 def _unknown(path: Path, head: bytes) -> str:
@@ -126,7 +139,7 @@ def _unknown(path: Path, head: bytes) -> str:
     if re.search(rb"(?i)time|date", lines[0]) and re.search(rb"[,;\t]", lines[0]):
         return (
             f"{path} looks like a table, but has no rows with a time. Write times like 2024-03-05 09:15 or in epoch "
-            "seconds, not as row numbers or a spreadsheet's serial numbers"
+            "seconds, or pass their --time-format"
         )
     first = head.strip().splitlines()[0][:80].decode(errors="replace")
     return (

@@ -3,10 +3,12 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +28,12 @@ _REFUSED = {
 }
 
 
-def read_pieces(path: Path, on_note: Callable[[str], None], on_bytes: Callable[[int], Any] = int) -> Iterator[bytes]:
+def read_pieces(
+    path: Path, on_note: Callable[[str], None], on_bytes: Callable[[int], Any] = int, encoding: str | None = None
+) -> Iterator[bytes]:
     """About a megabyte of whole lines at a time. `on_bytes` hears how much of the file each has taken."""
     carry, cut = b"", 0
-    for block in _utf8(_blocks(path, on_note, on_bytes)):
+    for block in _utf8(_blocks(path, on_note, on_bytes), encoding):
         end = block.rfind(b"\n") + 1
         if len(carry) >= LONGEST_LINE:
             if not end:
@@ -46,8 +50,30 @@ def read_pieces(path: Path, on_note: Callable[[str], None], on_bytes: Callable[[
         on_note(f"{path}: {cut:,} line(s) were cut at the limit of {LONGEST_LINE // 10**6} MB")
 
 
-def text_lines(pieces: Iterator[bytes]) -> Iterator[str]:
-    return (decode_text(line) for piece in pieces for line in piece.splitlines(keepends=True))
+def read_text(path: Path, on_note: Callable[[str], None], on_bytes: Callable[[int], Any], encoding: str | None) -> str:
+    """All of it, however long its lines."""
+    return decode_text(b"".join(_utf8(_blocks(path, on_note, on_bytes), encoding)))
+
+
+def text_lines(pieces: Iterable[bytes]) -> Iterator[str]:
+    """Without the padding and end marks of old systems."""
+    texts = (decode_text(piece).replace("\0", "").replace("\x1a", "") for piece in pieces)
+    return chain.from_iterable(io.StringIO(text, newline="") for text in texts)
+
+
+def noting_encoding(pieces: Iterator[bytes], path: Path, on_note: Callable[[str], None]) -> Iterator[bytes]:
+    """Says once that bytes are no UTF-8. Which code page they are in cannot be told from a few names."""
+    for piece in pieces:
+        yield piece
+        try:
+            piece.isascii() or piece.decode()
+        except UnicodeDecodeError as error:
+            around = decode_text(piece[max(0, error.start - 10) : error.start + 20])
+            on_note(
+                f"{path} is not UTF-8 and is read as Windows-1252, as in {around!r}; "
+                "if that is garbled, pass its --encoding, such as cp1251 or shift_jis"
+            )
+            yield from pieces
 
 
 def _blocks(path: Path, on_note: Callable[[str], None], on_bytes: Callable[[int], Any]) -> Iterator[bytes]:
@@ -76,11 +102,11 @@ def _blocks(path: Path, on_note: Callable[[str], None], on_bytes: Callable[[int]
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
 
 
-def _utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
+def _utf8(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
     decoder, old_mac = None, False
     for position, block in enumerate(blocks):
         if position == 0:
-            encoding = _encoding(block)
+            encoding = _encoding(block) or encoding
             decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
         if decoder:
             block = decoder.decode(block).encode()

@@ -16,3 +16,6 @@ class ReadOptions:
     time_column: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal["point", "comma"] | None = None
+    time_format: str | None = None
+    """As `strptime` takes it."""
+    encoding: str | None = None

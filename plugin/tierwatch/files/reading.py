@@ -1,10 +1,10 @@
 """The records of one file. What cannot be read is counted and reported when the file ends."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,19 +12,29 @@ from tierwatch.config.schema import Stream
 from tierwatch.errors import InputError
 from tierwatch.files.inputs import Input
 from tierwatch.files.names import date_in_name
-from tierwatch.files.opening import read_pieces, text_lines
+from tierwatch.files.opening import noting_encoding, read_pieces, read_text, text_lines
 from tierwatch.files.options import ReadOptions
 from tierwatch.records import jobs
-from tierwatch.records.cells import TimeReader, is_empty, read_numbers
+from tierwatch.records.cells import NumberReader, is_empty
+from tierwatch.records.json_tables import rows_in_json
 from tierwatch.records.logs.calendar import Calendar, day_number, start_before
 from tierwatch.records.logs.chunks import LONGEST_MESSAGE, Chunk, log_document, read_chunks, stamps_of
 from tierwatch.records.logs.layout import Layout
-from tierwatch.records.rows import Shape, csv_rows, json_rows, nest
+from tierwatch.records.pages import Page, csv_pages, json_pages, json_rows
+from tierwatch.records.rows import Shape, nest
+from tierwatch.records.time_cells import TimeReader
 from tierwatch.source import Document
 from tierwatch.times import time_zone, to_iso
 
 _PAGE_CELLS = 400_000
 _EXPORT_COLUMNS = ("_id", "_index", "_score", "_type", "_ignored")
+
+
+class TimedPage(NamedTuple):
+    page: Page
+    times: np.ndarray
+    numbers: dict[str, np.ndarray]
+    """The numeric columns of a table; none for a log."""
 
 
 @dataclass
@@ -52,36 +62,52 @@ class Reader:
         calendar = Calendar(layout.lacks, self._zone(), self._start(layout))
         return self._checked(read_chunks(self._pieces(), layout, calendar, self._skip))
 
-    def pages(self, shape: Shape) -> Iterator[tuple[np.ndarray, list[Document]]]:
-        """Rows that have a time, with those times."""
-        return self._checked(self._pages(shape))
+    def pages(self, shape: Shape) -> Iterator[TimedPage]:
+        """The rows that have a time."""
+        return self._checked(self._timed_pages(shape))
 
-    def numbers(self, rows: list[Document], name: str) -> np.ndarray:
-        cells = [row.get(name) for row in rows]
-        try:
-            numbers = read_numbers(cells, self.options.decimal, getattr(self.input.dialect, "delimiter", ","))
-        except InputError as error:
-            raise InputError(f"{self.input.path}, column {name}: {error}") from None
-        if odd := [cells[row] for row in np.flatnonzero(np.isnan(numbers)) if not is_empty(cells[row])]:
+    def _timed_pages(self, shape: Shape) -> Iterator[TimedPage]:
+        def whole_column() -> Iterator[Any]:
+            again = Reader(self.input, self.options, lambda note: None)
+            return (cell for page in again._pages(shape) for cell in _time_cells(page, shape))
+
+        options = self.options
+        clock = TimeReader(self._zone(), options.date_order, options.time_format, shape.serials, whole_column)
+        numbers = NumberReader(options.decimal, getattr(self.input.dialect, "delimiter", ","))
+        for page in self._pages(shape):
+            cells = _time_cells(page, shape)
+            times = clock.read(cells)
+            if (untimed := np.isnan(times)).any():
+                self._skip_untimed(page.only(untimed.tolist()), shape)
+                page, times = page.only((~untimed).tolist()), times[~untimed]
+            if len(times):
+                columns = {} if shape.holds_logs else {name: page.column(name) for name in shape.numbers}
+                values = numbers.read(columns) if columns else {}
+                for name, column in columns.items():
+                    self._note_odd_cells(name, column, values[name])
+                yield TimedPage(page, times, values)
+
+    def _pages(self, shape: Shape) -> Iterator[Page]:
+        size = max(100, _PAGE_CELLS // (4 + len(shape.numbers) + 4 * len(shape.texts)))
+        if self.input.dialect:
+            return csv_pages(self._lines(), self.input.dialect, size, self._skip)
+        if self.input.is_one_json:
+            text = read_text(self.input.path, self.on_note, self.on_bytes, self.options.encoding)
+            return json_pages(enumerate(rows_in_json(text), 1), size)
+        return json_pages(json_rows(self._lines(), self._skip), size)
+
+    def _skip_untimed(self, page: Page, shape: Shape) -> None:
+        """Blank rows and repeats of the header are no loss."""
+        for line, row, cell in zip(page.lines, page.rows(), _time_cells(page, shape), strict=True):
+            if any(str(value).strip() not in ("", name) for name, value in row.items()):
+                self._skip(line, f"{str(cell)[:40]!r} is not a time")
+
+    def _note_odd_cells(self, name: str, cells: Sequence[Any], numbers: np.ndarray) -> None:
+        if odd := [cells[row] for row in np.flatnonzero(np.isnan(numbers)).tolist() if not is_empty(cells[row])]:
             self.on_note(
                 f"{self.input.path}: {len(odd):,} cell(s) of {name} hold no number and count as unknown, "
                 f"such as {str(odd[0])[:40]!r}"
             )
-        return numbers
-
-    def _pages(self, shape: Shape) -> Iterator[tuple[np.ndarray, list[Document]]]:
-        dialect = self.input.dialect
-        rows = csv_rows(self._lines(), dialect, self._skip) if dialect else json_rows(self._lines(), self._skip)
-        clock = TimeReader(self._zone(), self.options.date_order)
-        size = max(100, _PAGE_CELLS // (4 + len(shape.numbers) + 4 * len(shape.texts)))
-        while page := list(islice(rows, size)):
-            times = clock.read([shape.time_of(row) for _, row in page])
-            timed = ~np.isnan(times)
-            for position in np.flatnonzero(~timed):
-                line, row = page[position]
-                self._skip(line, f"{str(shape.time_of(row))[:40]!r} is not a time")
-            if timed.any():
-                yield times[timed], [row for (_, row), kept in zip(page, timed, strict=True) if kept]
 
     def _log_documents(self, layout: Layout) -> Iterator[Document]:
         describe = layout.describer()
@@ -90,10 +116,9 @@ class Reader:
                 yield log_document(layout, describe, time, text, chunk.facts[kind], self.input.host)
 
     def _row_documents(self, shape: Shape) -> Iterator[Document]:
-        for times, rows in self.pages(shape):
-            numeric = [] if shape.holds_logs else shape.numbers
-            columns = {name: self.numbers(rows, name).tolist() for name in numeric}
-            for position, (time, row) in enumerate(zip(times.tolist(), rows, strict=True)):
+        for page, times, numbers in self.pages(shape):
+            columns = {name: values.tolist() for name, values in numbers.items()}
+            for position, (time, row) in enumerate(zip(times.tolist(), page.rows(), strict=True)):
                 left_out = (*shape.time, *_EXPORT_COLUMNS)
                 kept = {name: cell for name, cell in row.items() if name not in left_out and not is_empty(cell)}
                 for name, column in columns.items():
@@ -117,7 +142,7 @@ class Reader:
             return year
         if not lacks:
             return 0
-        stamps = stamps_of(read_pieces(path, lambda note: None), layout)
+        stamps = stamps_of(read_pieces(path, lambda note: None, encoding=options.encoding), layout)
         if named:
             return start_before(lacks, islice(stamps, 1), datetime(named.year, named.month, named.day))
         modified = datetime.fromtimestamp(path.stat().st_mtime, self._zone())
@@ -150,10 +175,16 @@ class Reader:
         self._first_unreadable = self._first_unreadable or f"the first is line {line:,}: {reason}"
 
     def _pieces(self) -> Iterator[bytes]:
-        return read_pieces(self.input.path, self.on_note, self.on_bytes)
+        pieces = read_pieces(self.input.path, self.on_note, self.on_bytes, self.options.encoding)
+        return noting_encoding(pieces, self.input.path, self.on_note)
 
     def _lines(self) -> Iterator[str]:
         return text_lines(self._pieces())
 
     def _zone(self) -> Any:
         return time_zone(self.options.timezone or "UTC")
+
+
+def _time_cells(page: Page, shape: Shape) -> Sequence[Any]:
+    columns = [page.column(name) for name in shape.time]
+    return columns[0] if len(columns) == 1 else [f"{day} {clock}" for day, clock in zip(*columns, strict=True)]

@@ -1,7 +1,10 @@
 """Tables as streams: one numeric column is a rate, several are metrics."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os.path import commonprefix
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +12,12 @@ from tierwatch.config.schema import Config, Stream
 from tierwatch.files.names import stem, undated
 from tierwatch.files.reading import Reader
 from tierwatch.files.table_source import TableSource
-from tierwatch.records.rows import Shape
+from tierwatch.records.pages import Page
+from tierwatch.records.rows import Shape, tidy_name
 from tierwatch.source import MISSING
 from tierwatch.times import LONGEST_WINDOW, MINUTE, WEEK
+
+_ENTITY_NAME = re.compile(r"(?i)host|instance|node|server|queue|entity")
 
 
 @dataclass
@@ -33,28 +39,54 @@ class Table:
 
 
 def read_table(reader: Reader, shape: Shape) -> Table | None:
-    times, labels = [], []
+    times: list[np.ndarray] = []
     columns: dict[str, list[np.ndarray]] = {name: [] for name in shape.numbers}
-    for some_times, rows in reader.pages(shape):
+    entity, labels = None, _Labels()
+    for page, some_times, numbers in reader.pages(shape):
+        if shape.texts:
+            entity = entity or _entity_column(page, some_times, shape.texts)
+            labels.add(page.column(entity))
         times.append(some_times)
-        labels += [str(row.get(shape.texts[0]) or MISSING).strip() for row in rows] if shape.texts else []
         for name, parts in columns.items():
-            parts.append(reader.numbers(rows, name))
+            parts.append(numbers[name])
     if not times:
         return None
-    table = Table(
-        stem(reader.input.path),
-        np.concatenate(times),
-        {name: np.concatenate(parts) for name, parts in columns.items()},
-        None,
-        None,
-    )
+    joined = {name: np.concatenate(parts) for name, parts in columns.items()}
+    table = Table(stem(reader.input.path), np.concatenate(times), joined, None, None)
     # In a long table, each time comes once for each host or queue.
-    if len(set(labels)) > 1 and len(np.unique(table.times)) <= 0.6 * len(table.times):
-        table.entity, table.entities = shape.texts[0], np.array(labels, dtype=object)
+    if len(set(labels.names)) > 1 and len(np.unique(table.times)) <= 0.6 * len(table.times):
+        table.entity, table.entities = entity, np.array(labels.names, dtype=object)[np.concatenate(labels.rows)]
     if ignored := [name for name in shape.texts if name != table.entity]:
         reader.on_note(f"{reader.input.path}: left out the column(s) that hold no numbers: {', '.join(ignored[:10])}")
     return table
+
+
+class _Labels:
+    """A column of names, each of which is tidied and kept once."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.rows: list[np.ndarray] = []
+        self._places: dict[str, int] = {}
+
+    def add(self, cells: Sequence[Any]) -> None:
+        texts = [str(cell or "") for cell in cells]
+        for text in dict.fromkeys(texts):
+            if text not in self._places:
+                self._places[text] = len(self.names)
+                self.names.append(tidy_name(text) or MISSING)
+        self.rows.append(np.fromiter(map(self._places.__getitem__, texts), np.int32, len(texts)))
+
+
+def _entity_column(page: Page, times: np.ndarray, candidates: list[str]) -> str:
+    """The one that best tells the rows of one time apart, unless it names nearly every row."""
+
+    def promise(name: str) -> tuple[bool, int, bool]:
+        cells = list(map(str, page.column(name)))
+        pairs = len(set(zip(times.tolist(), cells, strict=True)))
+        return 2 * len(set(cells)) <= len(cells), pairs, bool(_ENTITY_NAME.search(name))
+
+    return max(candidates, key=promise) if len(candidates) > 1 else candidates[0]
 
 
 def join_tables(tables: list[Table]) -> list[Table]:

@@ -1,37 +1,27 @@
-"""Times and numbers as people and spreadsheets write them in a table's cells."""
+"""Numbers as people, spreadsheets and dashboards write them in a table's cells."""
 
 import math
 import re
-from collections.abc import Sequence
-from datetime import UTC, datetime, tzinfo
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 from tierwatch.errors import InputError
-from tierwatch.records.local_time import LocalTimes
+from tierwatch.records.units import unit_size
 
-DateOrder = Literal["dmy", "mdy"]
 Decimal = Literal["point", "comma"]
 
-_CLOCK = r"(?:[ ,T@]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?([AaPp][Mm])?)? ?(Z|UTC|GMT|[+-]\d\d:?\d\d)?"
-_DATE = re.compile(
-    r"(?:[A-Za-z]{3,9},? (?=\d+ [A-Za-z]|[A-Za-z]))?(\w{1,9})[-/. ]+(\w{1,9}?)(?:st|nd|rd|th)?[-/., ]+(\d{1,4})"
-    + _CLOCK
-)
-_MONTHS = {
-    name: number
-    for number, name in enumerate(
-        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], 1
-    )
-}
 _EMPTY = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "(empty)"})
-_SPACERS = re.compile("[ '\u00a0\u202f\u2009\u2019]")
+_SPACERS = re.compile("[ '\u2019]")
+_WITH_UNIT = re.compile(r"(.*?\d\.?) ?([^\d\s.,+-]\D*)")
 _NUMBER = {
-    "point": re.compile(r"[+-]?(\d{1,3}(,\d{3})+|\d*)(\.\d*)?([eE][+-]?\d+)?"),
+    "point": re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d*)(\.\d*)?([eE][+-]?\d+)?"),
     "comma": re.compile(r"[+-]?([1-9]\d{0,2}(\.\d{3})+|\d*)(,\d*)?([eE][+-]?\d+)?"),
 }
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_VOTERS = 2000
+"""Cells of a column that have a say in its decimal mark."""
 
 
 def is_empty(cell: Any) -> bool:
@@ -39,111 +29,106 @@ def is_empty(cell: Any) -> bool:
 
 
 def is_number(cell: Any) -> bool:
-    return not (math.isnan(_number(cell, "point")) and math.isnan(_number(cell, "comma")))
+    return not math.isnan(any_number(cell))
 
 
-def is_date(cell: Any) -> bool:
-    return isinstance(cell, str) and not is_number(cell) and any(_moment(cell, order) for order in ("dmy", "mdy"))
+def any_number(cell: Any) -> float:
+    """With whichever decimal mark makes it one, or NaN."""
+    number = read_number(cell, "point")
+    return read_number(cell, "comma") if math.isnan(number) else number
 
 
-def is_epoch(cell: Any) -> bool:
-    return 1e8 < _epoch(_number(cell, "point")) < 5e9
-
-
-def read_numbers(cells: Sequence[Any], decimal: Decimal | None, delimiter: str) -> np.ndarray:
-    """NaN where a cell holds no number. The decimal mark is the one that more cells can be read with."""
+def plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
+    """The quick way, for a column as programs write it. None if any cell needs a closer look."""
     try:
-        numbers = np.array(cells, dtype=float)
-        if decimal != "comma" and numbers.ndim == 1:
-            return np.where(np.isfinite(numbers), numbers, np.nan)
+        try:
+            numbers = np.fromiter(map(float, cells), float, len(cells))
+        except (ValueError, TypeError):
+            numbers = np.array([math.nan if cell in ("", None) else float(cell) for cell in cells])
     except (ValueError, TypeError, OverflowError):
-        pass
-    if decimal:
-        return np.array([_number(cell, decimal) for cell in cells])
-    point, comma = (read_numbers(cells, mark, delimiter) for mark in ("point", "comma"))
-    lead = int(np.isnan(comma).sum() - np.isnan(point).sum())
-    if not lead and delimiter != "," and not np.array_equal(point, comma, equal_nan=True):
-        cell = cells[int(np.argmax(np.nan_to_num(point) != np.nan_to_num(comma)))]
-        raise InputError(f"{cell!r} can be read two ways; pass --decimal point or --decimal comma")
-    return point if lead >= 0 else comma
-
-
-class TimeReader:
-    """Reads a column of times, a page at a time. NaN where a cell holds none."""
-
-    def __init__(self, zone: tzinfo, order: DateOrder | None) -> None:
-        self._local = LocalTimes(zone)
-        self._order = order
-
-    def read(self, cells: Sequence[Any]) -> np.ndarray:
-        self._order = self._order or _find_order(cells)
-        walls, is_local = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
-        for row, cell in enumerate(cells):
-            if moment := isinstance(cell, str) and _moment(cell, self._order or "dmy"):
-                is_local[row] = moment.tzinfo is None
-                walls[row] = ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH).total_seconds()
-            else:
-                walls[row] = _epoch(_number(cell, "point"))
-        walls[~((walls >= 0) & (walls < 2e11))] = np.nan
-        is_local &= ~np.isnan(walls)
-        walls[is_local] = self._local.instants(walls[is_local])
-        return np.floor(walls * 1000 + 0.002) / 1000
-
-
-def _find_order(cells: Sequence[Any]) -> DateOrder | None:
-    unsure = None
-    for cell in cells:
-        if isinstance(cell, str) and (parts := re.match(r"\s*(\d\d?)([-/.])(\d\d?)[-/.]\d\d", cell)):
-            first, second = int(parts[1]), int(parts[3])
-            if first > 12 or parts[2] == ".":
-                return "dmy"
-            if second > 12:
-                return "mdy"
-            unsure = unsure or (cell if first != second else None)
-    if unsure:
-        raise InputError(f"{unsure!r} may give the day or the month first; pass --date-order dmy or --date-order mdy")
-    return None
-
-
-def _moment(cell: str, order: str) -> datetime | None:
-    text = cell.strip(" \t\u00a0'")
-    try:
-        if text[4:5] == "-" or text[8:9] == "T":
-            return datetime.fromisoformat(text)
-    except ValueError:
-        pass
-    parts = _DATE.fullmatch(text.replace("\u00a0", " ").replace("\u202f", " "))
-    if not parts:
         return None
-    first, second, year, hour, minute, seconds, half, zone = parts.groups()
-    if len(first) == 4 and first.isdigit():
-        year, month, day = first, second, year
-    else:
-        month_first = first.isalpha() or (order == "mdy" and not second.isalpha())
-        month, day = (first, second) if month_first else (second, first)
-        year = year if len(year) == 4 else f"{19 if int(year) >= 69 else 20}{year}"
-    hours = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
-    try:
-        date = f"{year}-{_MONTHS.get(month[:3].lower()) or int(month):02}-{int(day):02}"
-        clock = f"{hours:02}:{minute or '00'}:{seconds or '00'}{'Z' if zone in ('UTC', 'GMT') else zone or ''}"
-        return datetime.fromisoformat(f"{date}T{clock}")
-    except ValueError:
-        return None
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
-def _epoch(number: float) -> float:
-    """Seconds, milliseconds, microseconds and nanoseconds do not overlap between 1973 and 5138."""
-    return next((number / unit for least, unit in ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3)) if number > least), number)
+class NumberReader:
+    """Reads a table's numeric columns, a page at a time. NaN where a cell holds no number.
+
+    `2.686` is two numbers. Its column's other cells say which, or else the other columns do.
+    """
+
+    def __init__(self, decimal: Decimal | None, delimiter: str) -> None:
+        self._given = decimal
+        self._delimiter = delimiter
+        self._marks: dict[str, Decimal | None] = {}
+        self._table_mark: Decimal | None = None
+
+    def read(self, columns: Mapping[str, Sequence[Any]]) -> dict[str, np.ndarray]:
+        plain = {name: plain_numbers(cells) for name, cells in columns.items()}
+        if not self._given and (self._delimiter == ";" or any(numbers is None for numbers in plain.values())):
+            self._vote(columns)
+        result = {}
+        for name, numbers in plain.items():
+            mark = self._given or self._marks.get(name) or self._table_mark
+            is_sure = mark == "point" or (mark is None and self._delimiter != ";")
+            result[name] = numbers if numbers is not None and is_sure else self._spelled(name, columns[name], mark)
+        return result
+
+    def _vote(self, columns: Mapping[str, Sequence[Any]]) -> None:
+        voters = max(20, min(_VOTERS, 10 * _VOTERS // len(columns)))
+        for name, cells in columns.items():
+            self._marks[name] = self._marks.get(name) or _proven_mark(cells[:: 1 + len(cells) // voters])
+        marks = [mark for mark in self._marks.values() if mark]
+        self._table_mark = max(marks, key=marks.count, default=None)
+
+    def _spelled(self, name: str, cells: Sequence[Any], mark: Decimal | None) -> np.ndarray:
+        cells = [None if isinstance(cell, list | dict) else cell for cell in cells]
+        distinct = list(dict.fromkeys(cells))
+        point, comma = (np.array([read_number(cell, each) for cell in distinct]) for each in ("point", "comma"))
+        if not mark and (only_one := np.isnan(point) != np.isnan(comma)).any():
+            mark = "comma" if 2 * np.isnan(point[only_one]).sum() > only_one.sum() else "point"
+        numbers, other = (comma, point) if mark == "comma" else (point, comma)
+        if not self._given:
+            numbers = np.where(np.isnan(numbers), other, numbers)
+            if (doubtful := self._doubtful(numbers, other, mark)).any():
+                cell = distinct[int(np.argmax(doubtful))]
+                raise InputError(
+                    f"column {name}: {cell!r} can be read two ways; pass --decimal point or --decimal comma"
+                )
+        by_cell = dict(zip(distinct, numbers.tolist(), strict=True))
+        return np.fromiter(map(by_cell.__getitem__, cells), float, len(cells))
+
+    def _doubtful(self, numbers: np.ndarray, other: np.ndarray, mark: Decimal | None) -> np.ndarray:
+        """Which cells might as well mean `other`."""
+        as_thousands, as_fraction = np.abs(numbers) > np.abs(other), np.abs(numbers) < np.abs(other)
+        clear = np.abs(numbers[~as_thousands & ~as_fraction & ~np.isnan(numbers)])
+        if self._delimiter == "," and mark != "comma":
+            return np.zeros(len(numbers), bool)
+        if not mark:
+            # Whole numbers that stay below a thousand suggest that 2.686 continues them.
+            return as_thousands | (as_fraction & (len(clear) > 0 and 100 <= clear.max() < 1000))
+        # Among small fractions, a lone 2.686 is as likely a slip of the hand as a thousandfold leap.
+        return as_thousands & bool((clear % 1).any() and clear.max() < 100)
 
 
-def _number(cell: Any, decimal: str) -> float:
+def _proven_mark(cells: Iterable[Any]) -> Decimal | None:
+    """The mark that more of these cells can be read with."""
+    lead = sum(math.isnan(read_number(cell, "comma")) - math.isnan(read_number(cell, "point")) for cell in cells)
+    return "point" if lead > 0 else "comma" if lead else None
+
+
+def read_number(cell: Any, decimal: str) -> float:
+    """A size comes out in bytes or bits, and a duration in seconds."""
+    size = 1.0
     if isinstance(cell, str):
-        text = _SPACERS.sub("", cell.strip()).replace("\u2212", "-").removesuffix("%")
+        text = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u2212", "-")).strip()
+        if not text[-1:].isdigit() and (parts := _WITH_UNIT.fullmatch(text[:80])):
+            text, size = parts[1], unit_size(parts[2])
+        text = _SPACERS.sub("", text)
         if not _NUMBER[decimal].fullmatch(text):
             return math.nan
         cell = text.replace(",", "") if decimal == "point" else text.replace(".", "").replace(",", ".")
     try:
-        number = math.nan if isinstance(cell, bool) else float(cell)
+        number = math.nan if isinstance(cell, bool) else float(cell) * size
     except (ValueError, TypeError, OverflowError):
         return math.nan
     return number if math.isfinite(number) else math.nan

@@ -1,27 +1,25 @@
-"""CSV, TSV and JSON Lines as rows, and what each of their columns holds."""
+"""How a table is laid out, and what each of its columns holds."""
 
 import csv
-import json
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
-import orjson
-
-from tierwatch.records.cells import is_date, is_empty, is_epoch, is_number
-from tierwatch.records.jobs.lines import OnUnreadable, numbered
+from tierwatch.records.cells import is_empty, is_number
+from tierwatch.records.time_cells import is_date, is_epoch, is_serial
 from tierwatch.source import Document
 
 Rows = Iterator[tuple[int, Document]]
 """Each row by dotted column name, with the line on which it ends."""
 
-_TIME_NAME = re.compile(r"@?(time(stamp)?|date(_?time)?|ts|epoch|minute|hour|t)\b", re.IGNORECASE)
+_TIME_NAME = re.compile(r"(?i)[@_]*((real)?time(_?stamp)?|date(_?time)?|ts|epoch|minute|hour|t)\b")
+_DATE_NAME = re.compile(r"(?i)time|date|^day")
 _MESSAGE_NAMES = ("message", "msg", "text", "log", "line", "event.original", "content")
 _MOST_TITLE_LINES = 20
-csv.field_size_limit(1 << 24)
 
 
 @dataclass(frozen=True)
@@ -31,13 +29,12 @@ class Shape:
     message: str | None
     numbers: list[str]
     texts: list[str]
+    serials: bool = False
+    """Whether the times are a spreadsheet's day numbers."""
 
     @property
     def holds_logs(self) -> bool:
         return self.message is not None or not self.numbers
-
-    def time_of(self, row: Document) -> Any:
-        return row.get(self.time[0]) if len(self.time) == 1 else " ".join(str(row.get(key)) for key in self.time)
 
 
 @dataclass(frozen=True)
@@ -48,8 +45,18 @@ class Dialect:
     """Lines before the first row."""
 
 
-def find_dialect(lines: Sequence[str]) -> Dialect | None:
+def find_dialect(lines: Sequence[str], time_format: str | None = None) -> Dialect | None:
     """Of a table with a time column. Lines above the header, such as a title, are passed over."""
+    if dialect := _dialect(lines, lambda cell: is_date(cell, time_format) or is_epoch(cell)):
+        return dialect
+    dialect = _dialect(lines, is_serial)
+    return dialect if dialect and any(map(_DATE_NAME.search, dialect.header)) else None
+
+
+def _dialect(lines: Sequence[str], is_time: Callable[[str], bool]) -> Dialect | None:
+    def is_data(row: list[str]) -> bool:
+        return len(row) > 1 and any(map(is_time, row))
+
     found: list[tuple[float, Dialect]] = []
     for delimiter in "\t;,|":
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -57,12 +64,12 @@ def find_dialect(lines: Sequence[str]) -> Dialect | None:
             rows = [(reader.line_num, row) for row in islice(reader, 200) if any(cell.strip() for cell in row)]
         except csv.Error:
             continue
-        timed = [position for position, (_, row) in enumerate(rows) if _is_data(row)]
+        timed = [position for position, (_, row) in enumerate(rows) if is_data(row)]
         if not timed or timed[0] > _MOST_TITLE_LINES or 2 * len(timed) < len(rows) - timed[0]:
             continue
         width, votes = Counter(len(rows[position][1]) for position in timed).most_common(1)[0]
         first = next(position for position in timed if len(rows[position][1]) == width)
-        above = [(line, row) for line, row in rows[:first] if len(row) >= width - 1 and not _is_data(row)]
+        above = [(line, row) for line, row in rows[:first] if len(row) >= width - 1 and not is_data(row)]
         named = [entry for entry in above if any(_TIME_NAME.match(cell.strip()) for cell in entry[1])] or above
         if named and len(named[-1][1]) > 1:
             found.append((votes, Dialect(delimiter, _unique(named[-1][1]), named[-1][0])))
@@ -71,59 +78,26 @@ def find_dialect(lines: Sequence[str]) -> Dialect | None:
     return max(found, key=lambda entry: entry[0])[1] if found else None
 
 
-def _is_data(row: list[str]) -> bool:
-    return len(row) > 1 and any(is_date(cell) or is_epoch(cell) for cell in row)
-
-
 def _unique(header: list[str]) -> list[str]:
     names: list[str] = []
     for position, cell in enumerate(header, 1):
-        name = cell.strip(" \t\u00a0\ufeff#") or f"column {position}"
+        name = tidy_name(cell).strip("\ufeff# ") or f"column {position}"
         names.append(f"{name} ({position})" if name in names else name)
     return names
 
 
-def csv_rows(lines: Iterable[str], dialect: Dialect, on_unreadable: OnUnreadable) -> Rows:
-    text = (line.replace("\0", "").replace("\x1a", "") for line in islice(lines, dialect.skipped, None))
-    reader = csv.reader(text, delimiter=dialect.delimiter, skipinitialspace=True)
-    width = len(dialect.header)
-    while True:
-        try:
-            row = next(reader, None)
-        except csv.Error as error:
-            on_unreadable(dialect.skipped + reader.line_num, str(error))
-            continue
-        if row is None:
-            return
-        line = dialect.skipped + reader.line_num
-        if len(row) > width and any(cell.strip() for cell in row[width:]):
-            on_unreadable(line, f"{len(row)} cells under a header of {width}")
-        elif any(cell.strip() for cell in row) and row != dialect.header:
-            yield line, dict(zip(dialect.header, row, strict=False))
-
-
-def json_rows(lines: Iterable[str], on_unreadable: OnUnreadable) -> Rows:
-    for number, line in numbered(lines):
-        try:
-            try:
-                value = orjson.loads(line)
-            except orjson.JSONDecodeError:
-                # This one takes NaN. Lone surrogates, which no cluster takes, become question marks.
-                value = json.loads(json.dumps(json.loads(line), ensure_ascii=False).encode(errors="replace"))
-            row = flatten(value.get("_source", value))
-        except (ValueError, RecursionError, AttributeError):
-            on_unreadable(number, "not a JSON object")
-        else:
-            yield number, row
+def tidy_name(name: str) -> str:
+    """One spelling of accents, and no blanks around."""
+    return unicodedata.normalize("NFC", name).strip()
 
 
 def flatten(document: Document, prefix: str = "") -> Document:
     flat = {}
     for key, value in document.items():
         if isinstance(value, dict):
-            flat.update(flatten(value, f"{prefix}{key}."))
+            flat.update(flatten(value, f"{prefix}{key.strip()}."))
         else:
-            flat[prefix + key] = value
+            flat[prefix + key.strip()] = value
     return flat
 
 
@@ -141,7 +115,7 @@ def nest(flat: Document) -> Document:
     return nested
 
 
-def find_shape(rows: Sequence[Document], time: str | None = None) -> Shape | None:
+def find_shape(rows: Sequence[Document], time: str | None = None, time_format: str | None = None) -> Shape | None:
     """None if no column holds times."""
     names = list(dict.fromkeys(name for row in rows for name in row))
     cells = {name: [row[name] for row in rows if not is_empty(row.get(name))] for name in names}
@@ -151,10 +125,18 @@ def find_shape(rows: Sequence[Document], time: str | None = None) -> Shape | Non
         return 2 * sum(map(test, sample)) > len(sample)
 
     by_promise = sorted(names, key=lambda name: (name != "@timestamp", not _TIME_NAME.match(name)))
-    candidates = [
-        name for name in by_promise if _TIME_NAME.match(name) and mostly(name, is_epoch) or mostly(name, is_date)
-    ]
-    time = time or next(iter(candidates or [name for name in names[:1] if mostly(name, is_epoch)]), None)
+    candidates = chain(
+        (
+            name
+            for name in by_promise
+            if (_TIME_NAME.match(name) and mostly(name, is_epoch))
+            or mostly(name, lambda cell: is_date(cell, time_format))
+        ),
+        (name for name in by_promise if _DATE_NAME.search(name) and mostly(name, is_epoch)),
+        (name for name in names[:1] if mostly(name, is_epoch)),
+        (name for name in by_promise if _DATE_NAME.search(name) and mostly(name, is_serial)),
+    )
+    time = time or next(candidates, None)
     if time not in cells or time is None:
         return None
     times = [time]
@@ -165,4 +147,4 @@ def find_shape(rows: Sequence[Document], time: str | None = None) -> Shape | Non
     numbers = [name for name in rest if mostly(name, is_number)]
     texts = [name for name in rest if name not in numbers and cells[name]]
     message = next((name for wanted in _MESSAGE_NAMES for name in texts if name.lower() == wanted), None)
-    return Shape(tuple(times), message, numbers, texts)
+    return Shape(tuple(times), message, numbers, texts, mostly(time, is_serial))

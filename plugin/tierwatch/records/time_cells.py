@@ -1,0 +1,179 @@
+"""Times as people and spreadsheets write them in a table's cells."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC, datetime, tzinfo
+from typing import Any, Literal
+
+import numpy as np
+
+from tierwatch.errors import InputError
+from tierwatch.records.cells import any_number, is_number, plain_numbers
+from tierwatch.records.date_order import likely_readings
+from tierwatch.records.local_time import LocalTimes
+from tierwatch.times import DAY
+
+DateOrder = Literal["dmy", "mdy"]
+
+_CLOCK = r"(?:[ ,T@]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?([AaPp][Mm])?)? ?(Z|UTC|GMT|[+-]\d\d:?\d\d)?"
+_DATE = re.compile(
+    r"(?:[A-Za-z]{3,9},? (?=\d+ [A-Za-z]|[A-Za-z]))?(\w{1,9})[-/. ]+(\w{1,9}?)(?:st|nd|rd|th)?[-/., ]+(\d{1,4})"
+    + _CLOCK
+)
+_YEAR_LAST = re.compile(r"(.*\d) +(\d\d?:\d\d:\d\d)( UTC| GMT)? (\d{4})")
+_NUMERIC_DATE = re.compile(r"[\s']*(\d\d?)([-/.])(\d\d?)[-/.]\d\d")
+_MONTHS = {
+    name: number
+    for number, name in enumerate(
+        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], 1
+    )
+}
+_EPOCH, _WALL_EPOCH = datetime(1970, 1, 1, tzinfo=UTC), datetime(1970, 1, 1)
+_SERIAL_OF_1970 = 25569
+_SERIALS = (32874, 73051)
+"""A spreadsheet's numbers for the days from 1990 to 2099."""
+
+
+def is_date(cell: Any, time_format: str | None = None) -> bool:
+    if time_format and _formatted(cell, time_format):
+        return True
+    return isinstance(cell, str) and not is_number(cell) and any(_moment(cell, order) for order in ("dmy", "mdy"))
+
+
+def is_epoch(cell: Any) -> bool:
+    return bool(1e8 < _in_seconds(np.array(_bare_number(cell))) < 5e9)
+
+
+def is_serial(cell: Any) -> bool:
+    return _SERIALS[0] <= _bare_number(cell) < _SERIALS[1]
+
+
+class TimeReader:
+    """Reads a column of times, a page at a time. NaN where a cell holds none.
+
+    `whole_column` is asked for only if a page leaves the order of day and month open. With `serials`, small numbers
+    are a spreadsheet's days.
+    """
+
+    def __init__(
+        self,
+        zone: tzinfo,
+        order: DateOrder | None,
+        time_format: str | None = None,
+        serials: bool = False,
+        whole_column: Callable[[], Iterable[Any]] | None = None,
+    ) -> None:
+        self._local = LocalTimes(zone)
+        self._order = order
+        self._format = time_format
+        self._serials = serials
+        self._whole_column = whole_column
+
+    def read(self, cells: Sequence[Any]) -> np.ndarray:
+        numbers = None if self._format else plain_numbers(cells)
+        walls, is_local = self._spelled(cells) if numbers is None else self._counted(numbers)
+        walls[~((walls >= 0) & (walls < 2e11))] = np.nan
+        is_local &= ~np.isnan(walls)
+        walls[is_local] = self._local.instants(walls[is_local])
+        return np.floor(walls * 1000 + 0.002) / 1000
+
+    def _counted(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        is_day = (numbers >= _SERIALS[0]) & (numbers < _SERIALS[1]) & self._serials
+        return np.where(is_day, np.round((numbers - _SERIAL_OF_1970) * DAY), _in_seconds(numbers)), is_day
+
+    def _spelled(self, cells: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
+        texts = list(map(str, cells))
+        places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+        moments = self._moments(list(places))
+        walls = np.array([_seconds(moment) for moment in moments])
+        is_local = np.array([moment is not None and moment.tzinfo is None for moment in moments], bool)
+        if (undated := np.isnan(walls)).any() and not self._format:
+            numbers = [_bare_number(text) for text, moment in zip(places, moments, strict=True) if not moment]
+            walls[undated], is_local[undated] = self._counted(np.array(numbers))
+        rows = np.fromiter(map(places.__getitem__, texts), np.intp, len(texts))
+        return walls[rows], is_local[rows]
+
+    def _moments(self, texts: list[str]) -> Sequence[datetime | None]:
+        if self._format:
+            return [_formatted(text, self._format) for text in texts]
+        try:
+            if all(text[4:5] == "-" for text in texts):
+                return list(map(datetime.fromisoformat, texts))
+        except ValueError:
+            pass
+        if not self._order and any(map(_NUMERIC_DATE.match, texts)):
+            self._order = _find_order(self._whole_column() if self._whole_column else texts)
+        return [_moment(text, self._order or "dmy") for text in texts]
+
+
+def _find_order(cells: Iterable[Any]) -> DateOrder | None:
+    unsure = []
+    for cell in cells:
+        if isinstance(cell, str) and (parts := _NUMERIC_DATE.match(cell)):
+            if int(parts[1]) > 12 or parts[2] == ".":
+                return "dmy"
+            if int(parts[3]) > 12:
+                return "mdy"
+            unsure.append(cell)
+    orders: tuple[DateOrder, ...] = ("dmy", "mdy")
+    distinct = list(dict.fromkeys(unsure))
+    times = {order: np.array([_seconds(_moment(cell, order)) for cell in distinct]) for order in orders}
+    if np.array_equal(times["dmy"], times["mdy"], equal_nan=True):
+        return None
+    if len(likely := likely_readings(times)) == 1:
+        return likely[0]
+    cell = distinct[int(np.argmax(times["dmy"] != times["mdy"]))]
+    raise InputError(
+        f"{cell!r} may give the day or the month first; pass --date-order dmy or --date-order mdy, or --time-format"
+    )
+
+
+def _seconds(moment: datetime | None) -> float:
+    return (moment - (_EPOCH if moment.tzinfo else _WALL_EPOCH)).total_seconds() if moment else math.nan
+
+
+def _formatted(cell: Any, time_format: str) -> datetime | None:
+    try:
+        if time_format == "%s":
+            return datetime.fromtimestamp(float(cell), UTC)
+        return datetime.strptime(str(cell).strip(), time_format)
+    except (ValueError, TypeError, OverflowError, OSError, re.error):
+        return None
+
+
+def _moment(cell: str, order: str) -> datetime | None:
+    text = cell.strip(" \t\u00a0'")
+    try:
+        if text[4:5] == "-" or text[8:9] == "T":
+            return datetime.fromisoformat(text)
+    except ValueError:
+        pass
+    text = text.replace("\u00a0", " ").replace("\u202f", " ")
+    parts = _DATE.fullmatch(text) or (len(text) < 40 and _DATE.fullmatch(_YEAR_LAST.sub(r"\1 \4 \2\3", text)))
+    if not parts:
+        return None
+    first, second, year, hour, minute, seconds, half, zone = parts.groups()
+    if len(first) == 4 and first.isdigit():
+        year, month, day = first, second, year
+    else:
+        month_first = first.isalpha() or (order == "mdy" and not second.isalpha())
+        month, day = (first, second) if month_first else (second, first)
+        year = year if len(year) == 4 else f"{19 if int(year) >= 69 else 20}{year}"
+    hours = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
+    try:
+        date = f"{year}-{_MONTHS.get(month[:3].lower()) or int(month):02}-{int(day):02}"
+        clock = f"{hours:02}:{minute or '00'}:{seconds or '00'}{'Z' if zone in ('UTC', 'GMT') else zone or ''}"
+        return datetime.fromisoformat(f"{date}T{clock}")
+    except ValueError:
+        return None
+
+
+def _bare_number(cell: Any) -> float:
+    """`950 MB` is no epoch time."""
+    return math.nan if isinstance(cell, str) and not cell.rstrip()[-1:].isdigit() else any_number(cell)
+
+
+def _in_seconds(epochs: np.ndarray) -> np.ndarray:
+    """Seconds, milliseconds, microseconds and nanoseconds do not overlap between 1973 and 5138."""
+    return epochs / 1000.0 ** np.searchsorted([1e11, 1e14, 1e17], epochs)
