@@ -113,7 +113,7 @@ def test_events_are_assembled_across_restarts_and_charged_to_the_ce_of_each_atte
     builder, attempts = JobBuilder(stream, source), Counter()
     for hour in range(len(hours)):
         block = builder.build(Grid(*hours.bucket(hour), HOUR), hours.period)
-        attempts.update(zip(block.ces, block.status.tolist(), strict=True))
+        attempts.update(zip(block.jobs.ces, block.jobs.status.tolist(), strict=True))
         state, builder = codec.encode(builder.save()), JobBuilder(stream, source)
         builder.restore(codec.decode(state))
     whole = [document["job"] for document in read(data_dir / COLLECTION)]

@@ -13,6 +13,7 @@ from tierwatch.source import Document
 
 _PAGE = 5000
 _REMEMBERED = 500_000
+_LATER_JOB_KEYS = ("user", "traced", "stage", "since")
 _MAPPINGS = {
     "date_detection": False,
     "dynamic_templates": [
@@ -59,12 +60,19 @@ def _create(cluster: Cluster, index: str) -> None:
             raise
 
 
+def _identity(document: Document) -> Document:
+    """Without the facts that earlier versions did not read, so that a job they loaded keeps its id."""
+    if not isinstance(job := document.get("job"), dict):
+        return document
+    return {**document, "job": {key: value for key, value in job.items() if key not in _LATER_JOB_KEYS}}
+
+
 def _actions(index: str, documents: Iterable[Document]) -> Iterator[Action]:
     """Identical lines are told apart by their number. They share a time, so they lie close together."""
     recent: Counter[str] = Counter()
     older: Counter[str] = Counter()
     for document in documents:
-        digest = hashlib.blake2b(json_line(document), digest_size=12).hexdigest()
+        digest = hashlib.blake2b(json_line(_identity(document)), digest_size=12).hexdigest()
         if len(recent) >= _REMEMBERED:
             recent, older = Counter(), recent
         recent[digest] = (recent[digest] or older[digest]) + 1

@@ -25,6 +25,9 @@ _CONDOR: dict[str, Any] = {
     "exit_code": ("ExitCode",),
     "signal": ("ExitSignal", "ExitBySignal"),
     "starts": ("NumJobStarts",),
+    "user": ("Owner", "User"),
+    "since": ("EnteredCurrentStatus",),
+    "seen": ("ServerTime",),
     "times": {
         "submitted": ("QDate",),
         "started": ("JobCurrentStartDate", "JobStartDate"),
@@ -42,6 +45,9 @@ PRESETS: dict[str, dict[str, Any]] = {
         "reason": ("job.reason",),
         "retries": ("job.retries",),
         "attempts": ("job.attempts",),
+        "user": ("job.user", "user.name", "job.owner"),
+        "stage": ("job.stage",),
+        "since": ("job.since",),
         "times": {"submitted": ("job.submitted",)},
         "durations": {stage: (f"job.duration.{stage}",) for stage in _STAGES},
     },
@@ -59,6 +65,7 @@ PRESETS: dict[str, dict[str, Any]] = {
             "DG.CANCEL.REASON",
             "DG.RESUBMISSION.REASON",
         ),
+        "user": ("lb.user", "user.name", "user", "DG.USER"),
         "exit_code": ("lb.exit_code", "exit_code", "DG.DONE.EXIT_CODE"),
         "events": {
             "name": ("lb.event", "DG.EVNT", "type"),
@@ -105,6 +112,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "id": ("jobid",),
         "ce": ("partition", "cluster"),
         "status": ("state",),
+        "user": ("username", "user_id"),
         "exit_code": ("exit_code", "exitcode"),
         "times": {
             "submitted": ("@submit",),
@@ -119,6 +127,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "id": ("JobID", "JobIDRaw"),
         "ce": ("Partition", "Cluster"),
         "status": ("State",),
+        "user": ("User", "UID"),
         "exit_code": ("ExitCode",),
         "retries": ("Restarts",),
         "times": {"submitted": ("Submit",), "queued": ("Eligible",), "started": ("Start",), "ended": ("End",)},

@@ -54,6 +54,13 @@ class JobMapping:
     """Whether `transfer` and `ce_accept` are measured from the start of waiting, as in the StrAP paper."""
     statuses: Mapping[str, Status] = field(default_factory=dict)
     events: EventMapping = EventMapping()
+    user: Names = ()
+    stage: Names = ()
+    """The stage that an unfinished job is in, where its status and times do not tell."""
+    since: Names = ()
+    """When it entered that stage, where its times do not tell."""
+    seen: Names = ()
+    """When the queue was listed, for the unfinished jobs of a snapshot."""
 
     def __post_init__(self) -> None:
         for key, given, known in (("times", self.times, INSTANTS), ("durations", self.durations, STAGES)):
@@ -104,7 +111,7 @@ class JobMapping:
         return list(dict.fromkeys(name for names in groups for name in names))
 
 
-_NAME_KEYS = ("id", "ce", "status", "reason", "exit_code", "signal", "retries", "starts", "attempts")
+_NAME_KEYS = tuple(item.name for item in fields(JobMapping) if item.default == ())
 
 
 def _names(value: Names | str) -> Names:

@@ -40,7 +40,7 @@ class WorkloadDetector(Detector):
         if self._origin is None:
             self._origin = self._written_until = floor_to(block.windows.start, self.settings.step)
         for _, run, due in runs_by_day(block.windows, self.settings.refit):
-            self._add(block, slice(*np.searchsorted(block.ended, run.period)))
+            self._add(block, slice(*np.searchsorted(block.jobs.ended, run.period)))
             if due:
                 self._refit(run.end, findings)
         return findings
@@ -73,7 +73,7 @@ class WorkloadDetector(Detector):
         self._ces = {ce: row for row, ce in enumerate(state["ces"])}
 
     def _add(self, block: JobBlock, jobs: slice) -> None:
-        wait, run = block.durations[jobs, -2:].T
+        wait, run = block.jobs.durations[jobs, -2:].T
         for key, found in (
             ("with_run", run >= 0),
             ("with_wait", wait >= 0),
@@ -82,7 +82,7 @@ class WorkloadDetector(Detector):
             self._counts[key] += int(found.sum())
         self._counts["jobs"] += len(run)
         usable = run <= self.settings.longest_run
-        ces, ended, run = block.ces[jobs][usable].tolist(), block.ended[jobs][usable], run[usable]
+        ces, ended, run = block.jobs.ces[jobs][usable].tolist(), block.jobs.ended[jobs][usable], run[usable]
         for ce in dict.fromkeys(ces):
             if len(self._ces) < self.context.stream.max_entities:
                 self._ces.setdefault(ce, len(self._ces))

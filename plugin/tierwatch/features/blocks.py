@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tierwatch.records.jobs.table import JobTable
 from tierwatch.times import Grid, Period
 
 State = dict[str, Any]
@@ -31,27 +32,19 @@ class RateBlock:
 
 @dataclass(frozen=True)
 class JobBlock:
-    """The job attempts that ended in the block, in a fixed order by `ended`. One array element each."""
+    """Both tables are in a fixed order by `ended`. An unknown CE is MISSING, and users are pseudonyms."""
 
     windows: Grid
-    ended: np.ndarray
-    submitted: np.ndarray
-    """Epoch seconds, NaN if unknown."""
-    durations: np.ndarray
-    """Shape (job, stage): consecutive seconds in each of STAGES, NaN if unknown or never reached."""
-    status: np.ndarray
-    """Indices into STATUSES."""
-    retries: np.ndarray
-    ids: np.ndarray
-    ces: np.ndarray
-    reasons: np.ndarray
-    """`ids`, `ces` and `reasons` are object arrays of str; an unknown CE is MISSING, an unknown reason empty."""
+    jobs: JobTable
+    """The attempts that ended in the block."""
+    sightings: JobTable
+    """What was seen in it of jobs in flight."""
     covered: Period
     """The span of the stream's records: no job outside it means no data, not an idle site."""
 
     @property
     def size(self) -> int:
-        return self.durations.size
+        return self.jobs.durations.size + self.sightings.durations.size
 
 
 @dataclass(frozen=True)

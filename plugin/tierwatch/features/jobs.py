@@ -1,4 +1,4 @@
-"""The job attempts that ended in each block, from job documents or from L&B events."""
+"""The job attempts that ended or were sighted in each block, from job documents or from L&B events."""
 
 import gc
 import math
@@ -13,12 +13,12 @@ from tierwatch.config.jobs import UNKNOWN
 from tierwatch.config.schema import Stream
 from tierwatch.errors import ConfigError
 from tierwatch.features.blocks import JobBlock, State
-from tierwatch.features.jobs_pending import MOST_PENDING, PATIENCE, PendingJobs
+from tierwatch.features.jobs_pending import MOST_PENDING, PATIENCE, PendingJobs, clean_reason
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.lb_events import Event, read_events
 from tierwatch.records.jobs.mapped import MappedJobs
-from tierwatch.records.jobs.table import UNFINISHED, JobTable
-from tierwatch.redaction import Cleaner
+from tierwatch.records.jobs.table import UNFINISHED, JobTable, objects
+from tierwatch.redaction import Cleaner, pseudonym
 from tierwatch.source import MISSING, Source
 from tierwatch.times import Grid, Period, spoken_duration
 
@@ -32,27 +32,25 @@ class JobBuilder:
         self._mapping = replace(mapping, ce=(stream.entity,)) if stream.entity and not mapping.ce else mapping
         self._fields = list(dict.fromkeys([stream.fields.time, *self._mapping.field_names]))
         self._reader = MappedJobs(self._mapping, stream.fields.time)
-        self._pending = PendingJobs() if mapping.holds_events else None
+        self._pending = PendingJobs(cleaner) if mapping.holds_events else None
         self._counts = dict.fromkeys(("read", "unreadable", "with_ce", "with_status", "with_duration"), 0)
 
     def build(self, windows: Grid, covered: Period) -> JobBlock:
         with _collector_paused():
             if self._pending is None:
-                jobs = self._read_jobs(windows.period)
+                jobs = self._cleaned(self._read_jobs(windows.period))
             else:
                 jobs = self._pending.follow(self._read_events(windows.period))
         jobs = _within(jobs, windows.period)
         jobs = jobs.take(_order(jobs))
-        cleaned = {reason: self._cleaner.text(reason) for reason in set(jobs.reasons.tolist())}
-        if any(reason != clean for reason, clean in cleaned.items()):
-            jobs.reasons[:] = [cleaned[reason] for reason in jobs.reasons.tolist()]
-        unnamed = ~jobs.ces.astype(bool)
-        jobs.ces[unnamed] = MISSING
+        jobs.ces[~jobs.ces.astype(bool)] = MISSING
+        in_flight = jobs.status == UNFINISHED
+        jobs, sightings = jobs.take(~in_flight), jobs.take(in_flight)
         self._counts["read"] += len(jobs)
-        self._counts["with_ce"] += int((~unnamed).sum())
+        self._counts["with_ce"] += int((jobs.ces != MISSING).sum())
         self._counts["with_status"] += int((jobs.status != UNKNOWN).sum())
         self._counts["with_duration"] += int((~np.isnan(jobs.durations)).any(axis=1).sum())
-        return JobBlock(windows=windows, covered=covered, **vars(jobs))
+        return JobBlock(windows, jobs, sightings, covered)
 
     def notes(self) -> list[str]:
         """What the documents lack, which is most often a field name that the mapping has wrong."""
@@ -87,6 +85,15 @@ class JobBuilder:
         if self._pending is not None:
             self._pending.restore(state["pending"])
 
+    def _cleaned(self, jobs: JobTable) -> JobTable:
+        told = np.flatnonzero(jobs.reasons.astype(bool))
+        pairs = list(zip(jobs.reasons[told].tolist(), jobs.users[told].tolist(), strict=True))
+        cleaned = {pair: clean_reason(self._cleaner, *pair) for pair in set(pairs)}
+        jobs.reasons[told] = objects([cleaned[pair] for pair in pairs])
+        users = jobs.users.tolist()
+        pseudonyms = {user: user and pseudonym(user) for user in set(users)}
+        return replace(jobs, users=objects(list(map(pseudonyms.__getitem__, users))))
+
     def _read_jobs(self, period: Period) -> JobTable:
         jobs = JobTable.join(
             [self._reader.attempts(Columns(page)) for page in self._source.scan(period, self._fields) if page]
@@ -98,7 +105,7 @@ class JobBuilder:
                 "set `fields.time` to a field that holds ISO 8601 or epoch times"
             )
         self._counts["unreadable"] += int(undated.sum())
-        return jobs.take(~undated & (jobs.status != UNFINISHED))
+        return jobs.take(~undated)
 
     def _read_events(self, period: Period) -> list[Event]:
         events = []
@@ -139,7 +146,17 @@ def _order(jobs: JobTable) -> np.ndarray:
     alike = _with_neighbour((np.diff(jobs.ended[order]) == 0) & (np.diff(checksums[order]) == 0))
     twins = jobs.take(order[alike])
     reasons, ces, ids = (_sortable(column) for column in (twins.reasons, twins.ces, twins.ids))
-    keys = (*twins.durations.T, twins.submitted, twins.status, reasons, ces, twins.retries, ids)
+    keys = (
+        twins.since,
+        twins.stage,
+        *twins.durations.T,
+        twins.submitted,
+        twins.status,
+        reasons,
+        ces,
+        twins.retries,
+        ids,
+    )
     order[alike] = order[alike][np.lexsort((*keys, checksums[order[alike]], twins.ended))]
     return order
 

@@ -12,6 +12,7 @@ from tierwatch.features.blocks import State
 from tierwatch.records.jobs.lb_events import Event
 from tierwatch.records.jobs.lb_job import Attempt, Job, attempt_table, is_telling
 from tierwatch.records.jobs.table import UNFINISHED, JobTable
+from tierwatch.redaction import Cleaner, pseudonym
 from tierwatch.times import DAY, HOUR
 
 MOST_PENDING = 200_000
@@ -19,10 +20,16 @@ PATIENCE = 14 * DAY
 _ECHO = HOUR  # how long a job that is over is remembered, so that a repeated Done is not a new job
 
 
+def clean_reason(cleaner: Cleaner, reason: str, user: str) -> str:
+    """A user known by a number is not looked for in the text, where it would be found in any exit code."""
+    return reason and cleaner.text(reason, "" if user.isdigit() else user)
+
+
 class PendingJobs:
     """Jobs are dropped as events pass, never at a block's edge, so the cut into blocks changes nothing."""
 
-    def __init__(self) -> None:
+    def __init__(self, cleaner: Cleaner = Cleaner()) -> None:
+        self._cleaner = cleaner
         self._open: OrderedDict[str, Job] = OrderedDict()
         self._over: OrderedDict[str, float] = OrderedDict()
         self.dropped = 0
@@ -32,22 +39,30 @@ class PendingJobs:
         return len(self._open)
 
     def follow(self, events: Iterable[Event]) -> JobTable:
-        """The attempts that these events end."""
-        ended: list[tuple[Job, Attempt]] = []
+        """The attempts that these events end, and a sighting for each step that one takes. Texts are clean."""
+        reported: list[tuple[Job, Attempt]] = []
         for event in sorted(filter(is_telling, events)):
             self._forget(event.time)
             if event.job_id in self._over or (event.name == "clear" and event.job_id not in self._open):
                 continue
             job = self._open.pop(event.job_id, None) or Job(event.job_id)
-            if attempts := job.follow(event):
+            before = job.progress
+            attempts = job.follow(self._cleaned(event))
+            if job.progress != before and not (job.is_over or job.is_parent):
+                attempts = attempts + job.under_way()
+            if attempts:
                 # The job's later events must not reach into what has been reported.
-                as_known = Job(job.id, job.heard, job.registered, job.accepted)
-                ended += [(as_known, replace(attempt)) for attempt in attempts]
+                as_known = Job(job.id, job.heard, job.registered, job.accepted, user=job.user)
+                reported += [(as_known, replace(attempt, instants=attempt.instants[:])) for attempt in attempts]
             if job.is_over:
                 self._over[job.id] = event.time
             else:
                 self._open[job.id] = job
-        return attempt_table(ended)
+        return attempt_table(reported)
+
+    def _cleaned(self, event: Event) -> Event:
+        reason = clean_reason(self._cleaner, event.reason, event.user)
+        return event._replace(reason=reason, user=event.user and pseudonym(event.user))
 
     def _forget(self, now: float) -> None:
         while self._over and (next(iter(self._over.values())) < now - _ECHO or len(self._over) > MOST_PENDING):
@@ -61,6 +76,7 @@ class PendingJobs:
         attempts = [attempt for job in jobs for attempt in job.attempts]
         return {
             "ids": [job.id for job in jobs],
+            "users": [job.user for job in jobs],
             "jobs": np.array(
                 [(job.heard, job.registered, job.accepted, job.is_parent, len(job.attempts)) for job in jobs],
                 dtype=float,
@@ -77,15 +93,15 @@ class PendingJobs:
 
     def restore(self, state: State) -> None:
         attempts = (
-            Attempt(int(number), int(branch), instants, ce, int(status), reason)
+            Attempt(int(number), int(branch), instants, ce, int(status), self._cleaner.text(reason))
             for (number, branch, status, *instants), ce, reason in zip(
                 state["attempts"].tolist(), state["ces"], state["reasons"], strict=True
             )
         )
         self._open = OrderedDict()
-        for job_id, (*times, is_parent, count) in zip(state["ids"], state["jobs"].tolist(), strict=True):
-            heard, registered, accepted = times
+        for job_id, user, facts in zip(state["ids"], state["users"], state["jobs"].tolist(), strict=True):
+            heard, registered, accepted, is_parent, count = facts
             own = list(islice(attempts, int(count)))
-            self._open[job_id] = Job(job_id, heard, registered, accepted, bool(is_parent), attempts=own)
+            self._open[job_id] = Job(job_id, heard, registered, accepted, bool(is_parent), attempts=own, user=user)
         self._over = OrderedDict(zip(state["over_ids"], state["over_at"].tolist(), strict=True))
         self.dropped = state["dropped"]

@@ -18,6 +18,7 @@ from tierwatch.files.options import ReadOptions
 from tierwatch.files.reading import Reader
 from tierwatch.files.sources import DocumentSource
 from tierwatch.files.tables import join_tables, read_table, table_stream
+from tierwatch.records.jobs.in_flight import with_sightings
 from tierwatch.records.logs.chunks import log_document
 from tierwatch.source import Source
 from tierwatch.terminal import progress_bar
@@ -116,7 +117,8 @@ def _jobs(readers: list[Reader], config: Config) -> Streams:
         reader.job_stream = configured
     jobs = configured or config.stream("jobs", kind="jobs", service="jobs")
     jobs = replace(jobs, jobs=JobMapping(), fields=Fields(), entity=None)
-    source = _documents(jobs, readers)
+    source = DocumentSource(jobs)
+    source.add(with_sightings(document for reader in readers for document in reader.documents()))
     flows = config.stream(
         "jobs-invariants", kind="metrics", metrics=MetricSelection("jobs"), service=jobs.service or jobs.name
     )

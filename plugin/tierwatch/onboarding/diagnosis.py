@@ -44,7 +44,7 @@ def _diagnose(cluster: Cluster, stream: Stream, now: float) -> Iterator[Finding]
     builder = feature_builder(stream, source)
     block = builder.build(windows, Period(int(span.first), end))
     if isinstance(block, JobBlock):
-        yield "ok", f"{len(block.ended):,} jobs in its last four windows"
+        yield "ok", f"{len(block.jobs):,} jobs in its last four windows"
     elif isinstance(block, MetricBlock):
         yield "ok" if len(block.names) > 1 else "warning", f"{len(block.names):,} metrics in its last four windows"
     elif stream.entity:

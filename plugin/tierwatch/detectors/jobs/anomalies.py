@@ -38,7 +38,7 @@ class Unwell:
 
 def symptom_anomaly(found: Unwell, block: JobBlock, period: Period, fields: State) -> Anomaly:
     stage = min(found.symptom, len(STAGES) - 1)
-    spent = block.durations[found.jobs, stage]
+    spent = block.jobs.durations[found.jobs, stage]
     seconds = float(np.nanmedian(spent)) if not np.isnan(spent).all() else 0.0
     whose = f"{percent(found.share)} of jobs" + ("" if found.entity == ALL else f" on {found.entity}")
     if found.symptom < DIED:
@@ -54,17 +54,17 @@ def symptom_anomaly(found: Unwell, block: JobBlock, period: Period, fields: Stat
         kind, what = "failures", f"do not complete, usually {percent(found.usual_share)}"
     ces = [
         (ce, count)
-        for ce, count in leading(Counter(block.ces[found.jobs].tolist()), 20)
+        for ce, count in leading(Counter(block.jobs.ces[found.jobs].tolist()), 20)
         if count >= 0.1 * len(found.jobs)
     ]
     mostly = found.entity == ALL and ces and ces[0][1] > len(found.jobs) / 2
     message = f"{whose} {what}{f'; mostly {ces[0][0]}' if mostly else ''}."
-    examples = {"count": len(found.jobs), "job_ids": block.ids[found.jobs[:_EXAMPLES]].tolist()}
+    examples = {"count": len(found.jobs), "job_ids": block.jobs.ids[found.jobs[:_EXAMPLES]].tolist()}
     explanations = [
         Explanation("stage", STAGES[stage] if found.symptom != DIED else "outcome", f"{whose} {what}", 0.9, examples)
     ]
     explanations += _shares("ce", ces, len(found.jobs), "{share} of these jobs are on {name}")
-    reasons = leading(Counter(block.reasons[found.jobs].tolist()))
+    reasons = leading(Counter(block.jobs.reasons[found.jobs].tolist()))
     explanations += _shares(
         "reason", [(name[:300], count) for name, count in reasons], len(found.jobs), "{share} of them end with: {name}"
     )

@@ -37,7 +37,7 @@ class ClusterPicture:
 
     def take(self, block: JobBlock, jobs: slice, died: np.ndarray) -> tuple[np.ndarray, State]:
         """Cluster one window's jobs. Returns each one's cluster, and the window's fields."""
-        first, restarts, durations = self._model.seen, self._model.restarts, block.durations[jobs]
+        first, restarts, durations = self._model.seen, self._model.restarts, block.jobs.durations[jobs]
         vectors = self._vectors.vectors(durations)
         assigned = self._model.learn_many(vectors)
         positions, counts = np.unique(assigned, return_counts=True)
@@ -48,7 +48,7 @@ class ClusterPicture:
             else [vectors[at - first].tolist(), np.nan_to_num(durations[at - first], nan=-1).tolist()]
             for at in wanted
         }
-        ces, reasons, clusters = block.ces[jobs], block.reasons[jobs], []
+        ces, reasons, clusters = block.jobs.ces[jobs], block.jobs.reasons[jobs], []
         for position, count in zip(positions.tolist(), counts.tolist(), strict=True):
             if position >= 0:
                 own = assigned == position

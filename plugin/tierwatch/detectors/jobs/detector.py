@@ -48,9 +48,9 @@ class JobsDetector(Detector):
                 kept = np.append(True, self._roll.forget(run.end, run.step))
                 self._watch.keep(kept)
                 self._flows.keep(kept)
-        self._counts["jobs"] += len(block.ended)
-        self._counts["with_wait"] += int((~np.isnan(block.durations[:, :5])).any(axis=1).sum())
-        self._counts["with_outcome"] += int((block.status != UNKNOWN).sum())
+        self._counts["jobs"] += len(block.jobs.ended)
+        self._counts["with_wait"] += int((~np.isnan(block.jobs.durations[:, :5])).any(axis=1).sum())
+        self._counts["with_outcome"] += int((block.jobs.status != UNKNOWN).sum())
         return findings
 
     def notes(self) -> list[str]:
@@ -75,8 +75,8 @@ class JobsDetector(Detector):
             getattr(self, f"_{part}").restore(state[part])
 
     def _process_run(self, block: JobBlock, run: Grid, findings: Findings) -> None:
-        edges = np.searchsorted(block.ended, np.arange(run.start, run.end + 1, run.step))
-        died = np.isin(block.status[edges[0] : edges[-1]], (FAILED, CANCELLED))
+        edges = np.searchsorted(block.jobs.ended, np.arange(run.start, run.end + 1, run.step))
+        died = np.isin(block.jobs.status[edges[0] : edges[-1]], (FAILED, CANCELLED))
         rows, rates = self._count(block, run, edges, died)
         names = [ALL, *self._roll.names]
         self._watch.resize(len(names))
@@ -87,7 +87,7 @@ class JobsDetector(Detector):
             own = slice(jobs.start - edges[0], jobs.stop - edges[0])
             training = period.start < (self.context.learn_until or period.start)
             clusters, fields = self._picture.take(block, jobs, died[own])
-            bins = self._watch.bins(block.durations[jobs], died[own], block.status[jobs] != UNKNOWN)
+            bins = self._watch.bins(block.jobs.durations[jobs], died[own], block.jobs.status[jobs] != UNKNOWN)
             verdicts = self._watch.judge(bins, rows[own], muted[:, column], training)
             anomalies = _flow_anomalies(names, period, rates[:, column], flows[:, column])
             if verdicts.score.max() >= 1:
@@ -103,8 +103,8 @@ class JobsDetector(Detector):
 
     def _count(self, block: JobBlock, run: Grid, edges: np.ndarray, died: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each job's row, and the flow a minute in each row and window. Jobs given up in a queue are no flow."""
-        flows = ~(died & np.isnan(block.durations[edges[0] : edges[-1], -1]))
-        ces = block.ces[edges[0] : edges[-1]].tolist()
+        flows = ~(died & np.isnan(block.jobs.durations[edges[0] : edges[-1], -1]))
+        ces = block.jobs.ces[edges[0] : edges[-1]].tolist()
         codes = {ce: code for code, ce in enumerate(dict.fromkeys(ces))}
         of_job = np.fromiter(map(codes.__getitem__, ces), np.intp, len(ces))
         counts = np.zeros((len(codes) + 1, len(run)))

@@ -91,9 +91,12 @@ def _documents(
     table = reader.table(columns)
     attempts = next(filter(None, map(columns.values, mapping.attempts)), [None] * len(page))
     documents = dated_documents(table, (number for number, _ in page), on_unreadable)
+    traced = columns.values("job.traced") or [None] * len(page)
     for row, document in zip(np.flatnonzero(~np.isnan(table.ended)), documents, strict=True):
         if attempts[row]:
             document["job"]["attempts"] = attempts[row]
+        if traced[row]:
+            document["job"]["traced"] = True
         yield document
 
 

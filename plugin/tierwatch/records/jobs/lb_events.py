@@ -28,6 +28,7 @@ class Event(NamedTuple):
     reason: str
     ce: str
     job_type: str
+    user: str = ""
 
     @property
     def branch(self) -> int:
@@ -81,5 +82,6 @@ def _events(page: Columns, mapping: JobMapping, time_fields: Sequence[str]) -> l
             texts(mapping.reason),
             texts(mapping.ce),
             codes(mapping.events.job_type),
+            texts(mapping.user),
         )
     )

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tierwatch.config.jobs import CANCELLED, COMPLETED, FAILED, INSTANTS
+from tierwatch.records.jobs.in_flight import current_stage
 from tierwatch.records.jobs.lb_events import Event
 from tierwatch.records.jobs.outcome import Outcomes
-from tierwatch.records.jobs.table import UNFINISHED, JobTable, objects, plausible, stage_durations
+from tierwatch.records.jobs.table import NO_STAGE, UNFINISHED, JobTable, objects, plausible, stage_durations
 
 SUBMITTED, ACCEPTED, MATCHED, TRANSFERRED, QUEUED, STARTED, ENDED = range(len(INSTANTS))
 
@@ -54,6 +55,7 @@ class Job:
     is_parent: bool = False
     is_over: bool = False
     attempts: list[Attempt] = field(default_factory=list)
+    user: str = ""
 
     def follow(self, event: Event) -> list[Attempt]:
         """Take the job's next event in time, and give the attempts that it ends."""
@@ -64,6 +66,7 @@ class Job:
         if event.job_type in _PARENT_TYPES or (name == "match" and event.ce == "dagman"):
             self.is_parent = True
         elif name == "regjob":
+            self.user = self.user or event.user  # later events may carry a service's own certificate
             self.registered = _first(self.registered, event.time)
         elif source == "networkserver" and (name == "accepted" or (name, event.result) == ("enqueued", "ok")):
             self.accepted = _first(self.accepted, event.time)
@@ -85,6 +88,16 @@ class Job:
         else:
             self._advance(event)
         return []
+
+    @property
+    def progress(self) -> tuple[int, int]:
+        """Changes whenever the job takes a step."""
+        last = self.attempts[-1] if self.attempts else _unmatched()
+        return last.number, sum(not math.isnan(at) for at in (self.registered, self.accepted, *last.instants))
+
+    def under_way(self) -> list[Attempt]:
+        last = self.attempts[-1] if self.attempts else _unmatched()
+        return [last] if last.status == UNFINISHED else []
 
     def last_attempt(self) -> Attempt:
         return self.attempts[-1] if self.attempts else self._begin(0)
@@ -160,6 +173,10 @@ class Job:
         return attempt
 
 
+def _unmatched() -> Attempt:
+    return Attempt(0, 0, [math.nan] * len(INSTANTS))
+
+
 def is_telling(event: Event) -> bool:
     """Whether the event can change what is known of its job."""
     return event.name in _TELLING
@@ -175,6 +192,7 @@ def attempt_table(attempts: Sequence[tuple[Job, Attempt]]) -> JobTable:
     durations = stage_durations(instants, status, [True] * len(INSTANTS))
     # A job is submitted once, however often it is tried.
     durations[retried, 0] = plausible(np.diff(handed_in[retried], axis=1))[:, 0]
+    stage, since = current_stage(instants, [True] * len(INSTANTS))
     return JobTable(
         np.where(status == UNFINISHED, [job.heard for job, _ in attempts], instants[:, ENDED]),
         instants[:, SUBMITTED],
@@ -184,6 +202,9 @@ def attempt_table(attempts: Sequence[tuple[Job, Attempt]]) -> JobTable:
         objects([job.id for job, _ in attempts]),
         objects([attempt.ce for _, attempt in attempts]),
         objects([attempt.reason for _, attempt in attempts]),
+        objects([job.user for job, _ in attempts]),
+        np.where(status == UNFINISHED, stage, NO_STAGE).astype(np.int8),
+        np.where(status == UNFINISHED, since, np.nan),
     )
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from tierwatch.config.jobs import CANCELLED, COMPLETED, INSTANTS, STAGES, JobMapping
 from tierwatch.records.jobs.columns import Columns
+from tierwatch.records.jobs.in_flight import current_stage
 from tierwatch.records.jobs.outcome import Outcomes
-from tierwatch.records.jobs.table import UNFINISHED, JobTable, objects, stage_durations
+from tierwatch.records.jobs.table import NO_STAGE, RUNNING, UNFINISHED, JobTable, objects, stage_durations
 from tierwatch.source import Document
 
 _SECONDS_IN = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0}
@@ -33,12 +34,15 @@ class MappedJobs:
         if not mapping.times.get("ended"):
             instants[:, -1] = stamped
         ended = np.where(np.isnan(stamped), instants[:, -1], stamped)
-        unfinished = status == UNFINISHED
-        if unfinished.any():
+        stage, since = np.full(len(page), NO_STAGE, np.int8), np.full(len(page), np.nan)
+        if (unfinished := status == UNFINISHED).any():
             # A job that goes on may carry the time at which it is due to end.
-            heard = np.fmax.reduce(instants[:, :-1], axis=1)
-            ended = np.where(unfinished & np.isnan(ended), heard, ended)
             instants[unfinished, -1] = np.nan
+            stage[unfinished], since[unfinished] = (found[unfinished] for found in self._progress(page, instants))
+            instants[unfinished & (stage != NO_STAGE) & (stage < RUNNING), RUNNING] = np.nan
+            seen = page.instants(mapping.seen, self._zone)
+            heard = np.where(np.isnan(stamped), np.fmax(since, np.fmax.reduce(instants, axis=1)), stamped)
+            ended = np.where(unfinished, np.where(np.isnan(seen), heard, seen), ended)
         durations = self._durations(page, instants, status)
         submitted = instants[:, 0]
         if mapping.durations and np.isnan(submitted).any():
@@ -54,6 +58,9 @@ class MappedJobs:
             objects(page.texts(mapping.id)),
             objects(page.texts(mapping.ce)),
             reasons,
+            objects(page.texts(mapping.user)),
+            stage,
+            since,
         )
 
     def attempts(self, page: Columns) -> JobTable:
@@ -69,10 +76,26 @@ class MappedJobs:
         np.fmax.at(resubmitted, owners, own.ended)
         return JobTable.join(
             [
-                replace(own, ended=jobs.ended[owners], ids=jobs.ids[owners], retries=np.array(numbers, np.int32)),
+                replace(
+                    own,
+                    ended=jobs.ended[owners],
+                    ids=jobs.ids[owners],
+                    users=jobs.users[owners],
+                    retries=np.array(numbers, np.int32),
+                ),
                 replace(jobs, submitted=np.where(np.isnan(resubmitted), jobs.submitted, resubmitted)),
             ]
         )
+
+    def _progress(self, page: Columns, instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mapping = self._mapping
+        recorded = [any(page.values(name) is not None for name in mapping.times.get(at, ())) for at in INSTANTS]
+        stage, since = current_stage(instants, recorded, page.texts([*mapping.stage, *mapping.status]))
+        told = page.instants(mapping.since, self._zone)
+        if mapping.stage and not any(recorded[1:-1]):
+            # Without times, a bare "unfinished" says nothing of how far the job has come.
+            stage[objects(page.texts([*mapping.stage, *mapping.status])) == "unfinished"] = NO_STAGE
+        return stage, np.where(np.isnan(told), since, told)
 
     def _read_outcomes(self, page: Columns) -> tuple[np.ndarray, np.ndarray]:
         mapping = self._mapping

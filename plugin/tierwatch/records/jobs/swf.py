@@ -21,7 +21,7 @@ _NUMBER = re.compile(r"-?\d+(\.\d*)?", re.ASCII)
 _STATUS = {"0": FAILED, "1": COMPLETED, "2": UNFINISHED, "3": COMPLETED, "4": FAILED, "5": CANCELLED}
 _ABSOLUTE = 5e8  # as an offset this would be 16 years into a trace
 
-_Row = tuple[int, str, float, float, float, int, str]
+_Row = tuple[int, str, float, float, float, int, str, str]
 
 
 @dataclass
@@ -54,7 +54,7 @@ def recognises(lines: list[str]) -> bool:
 def read(lines: Numbered, zone: tzinfo, on_unreadable: OnUnreadable) -> Iterator[Document]:
     """SWF times are counted from an epoch time, whatever the zone."""
     for page in pages(_rows(lines, on_unreadable)):
-        numbers, ids, submitted, wait, run, status, ces = zip(*page, strict=True)
+        numbers, ids, submitted, wait, run, status, ces, users = zip(*page, strict=True)
         durations = np.full((len(page), len(STAGES)), np.nan)
         durations[:, -2:] = np.column_stack([wait, run])
         durations[durations < 0] = np.nan
@@ -68,6 +68,7 @@ def read(lines: Numbered, zone: tzinfo, on_unreadable: OnUnreadable) -> Iterator
             objects(ids),
             objects(ces),
             objects([""] * len(page)),
+            objects(["" if user.startswith("-") else user for user in users]),
         )
         yield from dated_documents(table, numbers, on_unreadable)
 
@@ -96,4 +97,5 @@ def _rows(lines: Numbered, on_unreadable: OnUnreadable) -> Iterator[_Row]:
             on_unreadable(number, "the job has no submit time")
             continue
         submit += header.start if submit < _ABSOLUTE else 0
-        yield number, cells[0], submit, wait, run, _STATUS.get(cells[10], UNKNOWN), header.place(cells[15], cells[14])
+        place = header.place(cells[15], cells[14])
+        yield number, cells[0], submit, wait, run, _STATUS.get(cells[10], UNKNOWN), place, cells[11]

@@ -1,7 +1,7 @@
 """Jobs as columns: what every format is read into, and what job documents and blocks are made from."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from tierwatch.times import to_iso
 UNFINISHED = len(STATUSES)
 STATUS_NAMES = (*STATUSES, "unfinished")
 
-_WAITING, _SCHEDULED, _RUNNING = (STAGES.index(stage) for stage in ("waiting", "scheduled", "running"))
+NO_STAGE = -1
+WAITING, SCHEDULED, RUNNING = (STAGES.index(stage) for stage in ("waiting", "scheduled", "running"))
 _CLOCK_SKEW = 60.0
 
 
@@ -24,17 +25,28 @@ class JobTable:
     """For an unfinished job, the last that was heard of it."""
     submitted: np.ndarray
     durations: np.ndarray
+    """Shape (job, stage): consecutive seconds in each of STAGES that the job has left."""
     status: np.ndarray
     """Indices into STATUS_NAMES."""
     retries: np.ndarray
     ids: np.ndarray
     ces: np.ndarray
     reasons: np.ndarray
+    users: np.ndarray = field(default_factory=lambda: objects([]))
+    stage: np.ndarray = field(default_factory=lambda: np.empty(0, np.int8))
+    """The index into STAGES of where an unfinished job is, or NO_STAGE. See `in_flight`."""
+    since: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """When it got there."""
+
+    def __post_init__(self) -> None:
+        for name, unknown in (("users", ""), ("stage", NO_STAGE), ("since", np.nan)):
+            if not len(column := getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self), unknown, column.dtype))
 
     def __len__(self) -> int:
         return len(self.ended)
 
-    def take(self, rows: np.ndarray) -> "JobTable":
+    def take(self, rows: np.ndarray | slice) -> "JobTable":
         return JobTable(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @staticmethod
@@ -42,16 +54,23 @@ class JobTable:
         parts = [_NO_JOBS, *tables]
         return JobTable(*(np.concatenate([getattr(part, c.name) for part in parts]) for c in fields(JobTable)))
 
-    def documents(self) -> Iterator[Document]:
-        """One job document a row."""
+    def documents(self, traced: bool = False) -> Iterator[Document]:
+        """One job document a row. `traced` is for jobs that were put together from events."""
         columns = [getattr(self, column.name).tolist() for column in fields(self)]
         columns[2] = self.durations.round(6).tolist()
-        for ended, submitted, durations, status, retries, job_id, ce, reason in zip(*columns, strict=True):
+        for ended, submitted, durations, status, retries, job_id, ce, reason, *more in zip(*columns, strict=True):
             job = {"id": job_id, "ce": ce, "status": STATUS_NAMES[status], "retries": retries}
             if not ce:
                 del job["ce"]
             if reason:
                 job["reason"] = reason
+            user, current, since = more
+            if user:
+                job["user"] = user
+            if traced:
+                job["traced"] = True
+            if current != NO_STAGE and since == since:
+                job["stage"], job["since"] = STAGES[current], to_iso(since)
             if submitted == submitted:
                 job["submitted"] = to_iso(submitted)
             job["duration"] = {
@@ -85,8 +104,8 @@ def stage_durations(instants: np.ndarray, status: np.ndarray, recorded: Sequence
     instants = instants.copy()
     end = instants[:, -1].copy()
     died = (status == FAILED) | (status == CANCELLED)
-    closing = np.full(len(end), _RUNNING + 1)
-    for k in range(_RUNNING, 0, -1):
+    closing = np.full(len(end), RUNNING + 1)
+    for k in range(RUNNING, 0, -1):
         died &= np.isnan(instants[:, k])
         if recorded[k]:
             closing[died] = k
@@ -94,11 +113,11 @@ def stage_durations(instants: np.ndarray, status: np.ndarray, recorded: Sequence
     instants[np.arange(len(end)), closing] = end
 
     durations = np.diff(instants, axis=1)
-    for stage in (_SCHEDULED, _WAITING):
+    for stage in (SCHEDULED, WAITING):
         before, after = instants[:, stage], instants[:, stage + 1]
         for k in range(stage - 1, -1, -1):
             before = np.where(np.isnan(before), instants[:, k], before)
-        for k in range(stage + 2, _SCHEDULED + 1):
+        for k in range(stage + 2, SCHEDULED + 1):
             after = np.where(np.isnan(after), instants[:, k], after)
         durations[:, stage] = after - before
     return plausible(durations)

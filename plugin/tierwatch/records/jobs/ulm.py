@@ -57,7 +57,7 @@ def _replay(job_id: str, events: list[Event]) -> Job:
 
 
 def _documents(jobs: list[Job]) -> Iterator[Document]:
-    attempts = attempt_table([(job, attempt) for job in jobs for attempt in job.attempts]).documents()
+    attempts = attempt_table([(job, attempt) for job in jobs for attempt in job.attempts]).documents(traced=True)
     for job in jobs:
         *earlier, document = (next(attempts) for _ in job.attempts)
         if earlier:
@@ -68,5 +68,5 @@ def _documents(jobs: list[Job]) -> Iterator[Document]:
 
 
 def _as_attempt(document: Document) -> Document:
-    facts = {key: value for key, value in document["job"].items() if key not in ("id", "retries")}
+    facts = {key: value for key, value in document["job"].items() if key not in ("id", "retries", "user", "traced")}
     return {**facts, "ended": document["@timestamp"]}
