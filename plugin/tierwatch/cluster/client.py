@@ -1,5 +1,6 @@
 """The cluster, behind one retry policy. A partial answer is an error."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -28,8 +29,14 @@ from tierwatch.times import Clock
 _BULK_BYTES = 5_000_000
 _PAGE = 5000
 _SCROLL = "5m"
-_STATUS = "timed_out,_shards"
+_STATUS = "timed_out,_shards,_clusters"
 _HARMLESS = {("create", 409), ("delete", 404)}
+_NO_SHARD = (
+    "no_shard_available_action_exception",
+    "search_phase_execution_exception",
+    "illegal_index_shard_state_exception",
+)
+_REFUSED_SETTINGS = re.compile(r"Settings \[(.+?)\] are not available when running in serverless mode")
 
 
 class Action(NamedTuple):
@@ -53,6 +60,7 @@ class Cluster:
     def __init__(self, connection: Connection, info: ServerInfo, clock: Clock) -> None:
         self.info = info
         self._clock = clock
+        self._shard_wait = f"{connection.timeout * 500}ms"
         self._policy = RetryPolicy(connection.retries)
         self._transport = (ElasticTransport if info.needs_elastic_client else OpenSearchTransport)(connection)
 
@@ -75,6 +83,7 @@ class Cluster:
         self, method: str, path: str, body: Any = None, params: Mapping[str, Any] | None = None, content: str = JSON
     ) -> Document:
         """For requests that do no harm when repeated."""
+        waited = False
         for last in self._policy.attempts(self._clock, f"{method} {path[:80]}"):
             try:
                 reply = self._once(method, path, body, params, content)
@@ -82,15 +91,30 @@ class Cluster:
             except ClusterError as error:
                 if last or not is_transient(error):
                     raise
+                # Another worker may have created the index a moment ago.
+                if error.error_type in _NO_SHARD and not waited and not path.startswith("/_"):
+                    self._wait_for_shard(path.split("/")[1])
+                    waited = True
         return reply
 
     def create_index(self, index: str, definition: Document) -> None:
-        """Another worker may have just done so."""
+        """Another worker may have just done so. Either way, the index's shard is waited for."""
         try:
-            self.request("PUT", f"/{index}", definition)
+            if self.define(f"/{index}", definition).get("shards_acknowledged"):
+                return
         except ClusterError as error:
             if error.error_type != "resource_already_exists_exception":
                 raise
+        self._wait_for_shard(index)
+
+    def define(self, path: str, definition: Document) -> Document:
+        """Put an index or an index template, without the settings that Elastic Serverless keeps to itself."""
+        try:
+            return self.request("PUT", path, definition)
+        except ClusterError as error:
+            if not (refused := _REFUSED_SETTINGS.search(str(error))):
+                raise
+        return self.request("PUT", path, _without(definition, re.findall(r"index\.([\w.]+)", refused[1])))
 
     def search(self, index: str, body: Document, missing_ok: bool = False, keep: str = "") -> Document:
         """`keep` names the parts of the reply that are wanted, as `filter_path` does."""
@@ -145,6 +169,12 @@ class Cluster:
             if size >= _BULK_BYTES:
                 created, batch, size = created + self._bulk(batch, params or {}), [], 0
         return created + self._bulk(batch, params or {}) if batch else created
+
+    def _wait_for_shard(self, index: str) -> None:
+        """Where the health API is closed or the wait runs out, the retries of the next request remain."""
+        params = {"wait_for_active_shards": "1", "timeout": self._shard_wait}
+        with suppress(ClusterError):
+            self._once("GET", f"/_cluster/health/{index}", None, params)
 
     def _bulk(self, batch: list[bytes], params: Mapping[str, Any]) -> int:
         created = 0
@@ -227,6 +257,22 @@ def _check_whole(reply: Document, path: str) -> None:
     if reply.get("timed_out") or shards.get("failed") or shards.get("successful", 0) < shards.get("total", 0):
         reason = root_cause((shards.get("failures") or [{}])[0].get("reason"))[1] or "it timed out"
         raise ClusterError(f"only some shards answered {path[:120]}: {reason}; check the cluster's health", 503)
+    # A remote cluster with `skip_unavailable` drops out of the shard counts altogether.
+    clusters = reply.get("_clusters", {})
+    if absent := sum(clusters.get(state, 0) for state in ("skipped", "partial", "failed")):
+        raise ClusterError(
+            f"{absent} of {clusters['total']} clusters did not answer {path[:120]} in full; see GET /_remote/info", 503
+        )
+
+
+def _without(definition: Document, names: Sequence[str]) -> Document:
+    if "template" in definition:
+        return {**definition, "template": _without(definition["template"], names)}
+    settings = definition.get("settings", {}).items()
+    return {
+        **definition,
+        "settings": {key: value for key, value in settings if key.removeprefix("index.") not in names},
+    }
 
 
 def _rejection(count: int, lines: bytes, result: Document) -> ClusterError:

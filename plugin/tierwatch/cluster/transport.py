@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 import orjson
 import requests
 
+from tierwatch.cluster.signing import signer
 from tierwatch.config.connection import Connection, Flavour
 from tierwatch.errors import ClusterError, ConfigError
 from tierwatch.source import Document
@@ -52,18 +53,21 @@ def identify(connection: Connection) -> ServerInfo:
             reply = requests.get(
                 f"{str(connection.url).rstrip('/')}{path}",
                 headers=_credentials(connection),
+                auth=signer(connection),
                 timeout=connection.timeout,
                 allow_redirects=False,
                 **tls_options(connection),
             )
         except (requests.RequestException, OSError) as error:
             raise unreachable(connection, error) from None
-        if reply.status_code not in (200, 403, 405):
-            raise refusal("GET", path, reply.status_code, _parsed(reply.content))
+        body = _parsed(reply.content)
+        if reply.status_code not in (200, 403, 405, 410):
+            raise refusal("GET", path, reply.status_code, body)
         is_elastic |= reply.headers.get("X-Elastic-Product") == "Elasticsearch"
-        if info := _read_info(_parsed(reply.content), is_elastic):
+        if info := _read_info(body, is_elastic):
             return ServerInfo(connection.flavour or info.flavour, info.version)
-    if reply.status_code == 403:
+    # Elastic Serverless has no node API, and answers 410.
+    if reply.status_code == 403 or (reply.status_code == 410 and is_elastic):
         return ServerInfo(connection.flavour or ("elasticsearch" if is_elastic else "opensearch"), "")
     raise ConfigError(f"{connection.url} is not Elasticsearch or OpenSearch; give the cluster's port, not Kibana's")
 
@@ -162,7 +166,10 @@ class OpenSearchTransport:
 
         headers = {"content-type": content, **_credentials(self._connection)}
         try:
-            return self._client.transport.perform_request(method, path, dict(params), body, headers=headers)
+            # Without its own `timeout`, the client takes the server's parameter of that name for it.
+            return self._client.transport.perform_request(
+                method, path, dict(params), body, timeout=self._connection.timeout, headers=headers
+            )
         except opensearchpy.ConnectionError as error:
             raise unreachable(self._connection, error.info) from None
         except opensearchpy.TransportError as error:
@@ -173,6 +180,7 @@ class OpenSearchTransport:
 
 def _secure(session: requests.Session, connection: Connection) -> None:
     """Both clients sit on `requests`, so they trust just what the first contact trusted."""
+    session.auth = signer(connection)
     for prefix in ("http://", "https://"):
         session.mount(prefix, _FixedTrust(tls_options(connection)))
 
@@ -211,8 +219,17 @@ def refusal(method: str, path: str, status: int, body: Any) -> ClusterError:
         401: "check cluster.username and TIERWATCH_PASSWORD, or the API key",
         403: "if the user lacks a privilege, pipelines/roles lists those needed",
     }
+    if message := _gateway_message(body):
+        reason = message
+        fixes[403] = "on Amazon's service, check cluster.aws_region, the AWS credentials and the domain's access policy"
     parts = [f"{method} {path[:120]} failed with {status} {kind}".strip(), reason[:400], fixes.get(status, "")]
     return ClusterError(": ".join(filter(None, parts[:2])) + (f"; {parts[2]}" if parts[2] else ""), status, kind)
+
+
+def _gateway_message(body: Any) -> str:
+    """Why a gateway before the cluster refused. Amazon's may go on to quote the request, with its session token."""
+    message = body.get("message") or body.get("Message") if isinstance(body, dict) and "error" not in body else None
+    return message.partition("\n")[0] if isinstance(message, str) else ""
 
 
 def root_cause(error: Any) -> tuple[str, str]:

@@ -13,11 +13,12 @@ def add_cluster_options(parser: argparse.ArgumentParser, required: bool = True) 
     group.add_argument("--username", metavar="NAME")
     for option in ("--password-file", "--api-key-file", "--ca-file", "--client-cert", "--client-key"):
         group.add_argument(option, type=lambda text: Path(text).absolute(), metavar="F")
+    group.add_argument("--aws-region", metavar="REGION", help="sign requests for Amazon OpenSearch Service")
     group.add_argument("--insecure", action="store_true", help="do not verify the server's certificate")
 
 
 def read_connection(args: argparse.Namespace) -> Connection:
-    keys = ("url", "username", "password_file", "api_key_file", "ca_file", "client_cert", "client_key")
+    keys = ("url", "username", "password_file", "api_key_file", "ca_file", "client_cert", "client_key", "aws_region")
     try:
         return Connection(**{key: getattr(args, key) for key in keys}, verify_tls=not args.insecure)
     except ValueError as error:

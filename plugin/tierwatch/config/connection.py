@@ -33,6 +33,8 @@ class Connection:
     """What the server is, where it will not say or pretends to be the other."""
     timeout: Seconds = 60
     retries: int = 6
+    aws_region: str | None = None
+    """Sign requests for Amazon OpenSearch Service, with the credentials that AWS's own tools would use."""
 
     def __post_init__(self) -> None:
         if self.url is not None:
@@ -47,6 +49,10 @@ class Connection:
             raise ValueError("username cannot be used together with an API key; keep one")
         if not self.username and (self.password_env or self.password_file):
             raise ValueError("a password needs a username")
+        if self.aws_region is not None and not re.fullmatch(r"[a-z]+(-[a-z]+)+-\d+", self.aws_region):
+            raise ValueError("aws_region must look like eu-south-1")
+        if self.aws_region and (self.username or self.api_key_env or self.api_key_file):
+            raise ValueError("aws_region cannot be used together with a username or an API key; keep one")
         if self.client_key and not self.client_cert:
             raise ValueError("client_key needs client_cert")
         if self.ca_file and not self.verify_tls:
@@ -58,6 +64,8 @@ class Connection:
 
     def authorization(self) -> str | None:
         """The value of the Authorization header. Secrets are read anew on each call."""
+        if self.aws_region:
+            return None
         if self.username:
             password = _secret("password", self.password_env, self.password_file)
             if password is None:
