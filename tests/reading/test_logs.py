@@ -1,5 +1,4 @@
 import gzip
-import json
 import os
 from datetime import UTC, datetime
 
@@ -9,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.storm_samples import DN, FRONTEND, SAMPLES
-from tierwatch.cli import main
 from tierwatch.files import opening
 from tierwatch.records.logs import scanner, storm
 from tierwatch.records.logs.calendar import Calendar
@@ -19,20 +17,6 @@ from tierwatch.source import field_value
 from tierwatch.times import from_iso
 
 BACKEND = "{} - INFO [main] - something\n"
-
-
-@pytest.fixture
-def parse(tmp_path, capsys):
-    def run(name, content, *options, status=0):
-        path = tmp_path / name
-        if content is not None:
-            path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        assert main(["parse", str(path), *options]) == status
-        output = capsys.readouterr()
-        run.said = output.err
-        return [json.loads(line) for line in output.out.splitlines()]
-
-    return run
 
 
 def times(records):

@@ -4,19 +4,21 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Literal
 
 from tierwatch.errors import ConfigError, InputError
-from tierwatch.files.names import date_in_name, hosts_by_folder
+from tierwatch.files.log_dates import UnclearDates, settle_dates
+from tierwatch.files.names import date_in_name, hosts_by_folder, stem
 from tierwatch.files.opening import read_pieces, read_text, text_lines
 from tierwatch.files.options import ReadOptions
 from tierwatch.records import jobs
 from tierwatch.records.json_tables import rows_in_json
 from tierwatch.records.logs import layouts
+from tierwatch.records.logs.general import described_layout
 from tierwatch.records.logs.layout import Layout
 from tierwatch.records.pages import csv_pages, json_rows
 from tierwatch.records.rows import Dialect, Shape, find_dialect, find_shape
@@ -54,19 +56,40 @@ def find_inputs(paths: Sequence[Path], options: ReadOptions, on_note: Callable[[
     """A file that was named must be readable; one that merely lies in a named folder is skipped aloud."""
     if options.format and options.format not in FORMATS:
         raise ConfigError(f"--format {options.format} is unknown; the formats are {', '.join(FORMATS)}")
-    found: dict[Path, Input] = {}
+    files: dict[Path, tuple[Path, bool]] = {}
     for given in map(Path, paths):
         for path in _files_under(given):
-            try:
-                found.setdefault(path.resolve(), replace(_identify(path, options), in_folder=given.is_dir()))
-            except InputError as error:
-                if not given.is_dir() and not (len(paths) > 1 and path.exists() and not path.stat().st_size):
-                    raise
-                on_note(f"skipped: {error}")
+            files.setdefault(path.resolve(), (path, given.is_dir()))
+    outcomes = {path: _attempt(path, options, on_note) for path, _ in files.values()}
+    found = {}
+    for path, in_folder in files.values():
+        outcome = outcomes[path]
+        if isinstance(outcome, UnclearDates):
+            outcome = _like_a_rotation(path, outcome, outcomes.values())
+        if isinstance(outcome, Input):
+            found[path] = replace(outcome, in_folder=in_folder)
+        elif in_folder or (len(paths) > 1 and path.exists() and not path.stat().st_size):
+            on_note(f"skipped: {outcome}")
+        else:
+            raise outcome
     if not found:
         raise InputError(f"nothing readable in {', '.join(map(str, paths))}")
     hosts = hosts_by_folder([item.path for item in found.values() if item.layout and item.layout.is_storm])
     return [replace(item, host=options.host or hosts.get(item.path, "")) for item in found.values()]
+
+
+def _attempt(path: Path, options: ReadOptions, on_note: Callable[[str], None]) -> Input | InputError:
+    try:
+        return _identify(path, options, on_note)
+    except InputError as error:
+        return error
+
+
+def _like_a_rotation(path: Path, unclear: UnclearDates, others: Iterable[Input | InputError]) -> Input | InputError:
+    """One day's file cannot show the order of its dates, but the next week's may."""
+    layouts = (other.layout for other in others if isinstance(other, Input) and stem(other.path) == stem(path))
+    settled = {layout for layout in layouts if layout in unclear.readings}
+    return Input(path, settled.pop()) if len(settled) == 1 else unclear
 
 
 def _files_under(path: Path) -> list[Path]:
@@ -88,7 +111,7 @@ def _spool(path: Path) -> Path:
     return copy
 
 
-def _identify(path: Path, options: ReadOptions) -> Input:
+def _identify(path: Path, options: ReadOptions, on_note: Callable[[str], None]) -> Input:
     head = next(read_pieces(path, lambda note: None, encoding=options.encoding), b"")
     head = head[: head.find(b"\n", _HEAD_BYTES) + 1 or None]
     if not head.strip():
@@ -96,14 +119,14 @@ def _identify(path: Path, options: ReadOptions) -> Input:
     lines, name = list(text_lines(iter([head]))), options.format
     if job_format := name if name in jobs.FORMATS else None if name else jobs.sniff(lines[:200]):
         return Input(path, job_format=job_format)
-    if name in layouts.NAMES:
-        return Input(path, layouts.find_layout(head, name))
-    if rows := _as_rows(path, lines, options):
+    if name not in layouts.NAMES and (rows := _as_rows(path, lines, options)):
         return rows
-    if name:
-        raise InputError(f"{path} has no column of times; name it with --time-column, or change --format")
-    if layout := layouts.find_layout(head):
-        return Input(path, layout)
+    if name in _ROW_FORMATS:
+        raise InputError(f"{path} has no column of times; pass --time-column or --time-format, or change --format")
+    if options.time_format:
+        return Input(path, described_layout(options.time_format))
+    if readings := layouts.find_layouts(head, name):
+        return Input(path, settle_dates(path, head, readings, options, on_note))
     raise InputError(_unknown(path, head))
 
 
@@ -134,8 +157,6 @@ def _unknown(path: Path, head: bytes) -> str:
     if b"\0" in head[:1000]:
         return f"{path} is not text; Tierwatch reads logs, tables and job records (see --format in --help)"
     lines = head.splitlines()[:50]
-    if any(layouts.stamped_lines(layout, lines) for layout in layouts.AMBIGUOUS.values()):
-        return f"{path}: the order of day, month and year in its dates is unclear; pass --format dmy, mdy or ymd"
     if re.search(rb"(?i)time|date", lines[0]) and re.search(rb"[,;\t]", lines[0]):
         return (
             f"{path} looks like a table, but has no rows with a time. Write times like 2024-03-05 09:15 or in epoch "
@@ -144,5 +165,6 @@ def _unknown(path: Path, head: bytes) -> str:
     first = head.strip().splitlines()[0][:80].decode(errors="replace")
     return (
         f"{path}: found no timestamps in a known layout; it begins {first!r}. "
-        f"If it is a table, name its --time-column; or pass --format, one of: {', '.join(FORMATS)}"
+        "Spell them out with --time-format, such as '%d.%m.%y %H:%M'; if it is a table, name its --time-column; "
+        f"or pass --format, one of: {', '.join(FORMATS)}"
     )

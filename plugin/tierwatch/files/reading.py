@@ -18,8 +18,9 @@ from tierwatch.records import jobs
 from tierwatch.records.cells import NumberReader, is_empty
 from tierwatch.records.json_tables import rows_in_json
 from tierwatch.records.logs.calendar import Calendar, day_number, start_before
-from tierwatch.records.logs.chunks import LONGEST_MESSAGE, Chunk, log_document, read_chunks, stamps_of
+from tierwatch.records.logs.chunks import Chunk, log_document, read_chunks, stamps_of
 from tierwatch.records.logs.layout import Layout
+from tierwatch.records.logs.row_logs import RowLog
 from tierwatch.records.pages import Page, csv_pages, json_pages, json_rows
 from tierwatch.records.rows import Shape, nest
 from tierwatch.records.time_cells import TimeReader
@@ -116,6 +117,7 @@ class Reader:
                 yield log_document(layout, describe, time, text, chunk.facts[kind], self.input.host)
 
     def _row_documents(self, shape: Shape) -> Iterator[Document]:
+        log = RowLog(shape.message, [*shape.texts, *shape.numbers])
         for page, times, numbers in self.pages(shape):
             columns = {name: values.tolist() for name, values in numbers.items()}
             for position, (time, row) in enumerate(zip(times.tolist(), page.rows(), strict=True)):
@@ -126,8 +128,7 @@ class Reader:
                     if column[position] == column[position]:
                         kept[name] = column[position]
                 if shape.holds_logs:
-                    text = kept.pop(shape.message, "") if shape.message else " ".join(map(str, kept.values()))
-                    kept["message"] = str(text)[:LONGEST_MESSAGE]
+                    log.complete(kept)
                 if self.input.host:
                     kept.setdefault("host.name", self.input.host)
                 yield {"@timestamp": to_iso(time), **nest(kept)}
@@ -165,7 +166,7 @@ class Reader:
         if self._unreadable:
             problem = f"{self.input.path}: {self._unreadable:,} unreadable line(s); {self._first_unreadable}"
             if not any_read and not self.input.in_folder:
-                raise InputError(f"{problem}. Nothing could be read; check --format")
+                raise InputError(f"{problem}. Nothing could be read; check --format and --time-format")
             self.on_note(problem)
         elif not any_read:
             self.on_note(f"{self.input.path} holds no records")

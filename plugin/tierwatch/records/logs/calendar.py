@@ -31,9 +31,7 @@ class Calendar:
         """Call with a file's stamps in order. The result is cut to milliseconds, as a cluster cuts it."""
         days = self.follow(stamps) + self._start
         if self._lacks != "date":
-            years = days if self._lacks else stamps[:, YEAR]
-            months = ((years - 1970) * 12 + stamps[:, MONTH] - 1).astype(np.int64).astype("datetime64[M]")
-            days = months.astype("datetime64[D]").astype(np.int64) + stamps[:, DAY_OF_MONTH] - 1
+            days = days_of(stamps, days if self._lacks else stamps[:, YEAR])
         wall = days * DAY + stamps[:, SECONDS]
         instants = wall - stamps[:, OFFSET]
         local = np.isnan(instants)
@@ -49,6 +47,12 @@ class Calendar:
         wraps = count_wraps(positions, self.position, self.wraps, *_WRAPS[self._lacks])
         self.position, self.wraps = float(positions[-1]), int(wraps[-1])
         return wraps
+
+
+def days_of(stamps: np.ndarray, years: np.ndarray | int) -> np.ndarray:
+    """Since 1970."""
+    months = ((years - 1970) * 12 + stamps[:, MONTH] - 1).astype(np.int64).astype("datetime64[M]")
+    return months.astype("datetime64[D]").astype(np.int64) + stamps[:, DAY_OF_MONTH] - 1
 
 
 def day_number(day: date) -> int:

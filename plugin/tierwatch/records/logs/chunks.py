@@ -8,13 +8,14 @@ import numpy as np
 from tierwatch.records.logs.calendar import Calendar
 from tierwatch.records.logs.layout import Describe, Facts, Layout
 from tierwatch.records.logs.layouts import is_trace
-from tierwatch.records.logs.scanner import SECONDS, hash_marked_words, read_stamps, split_lines
+from tierwatch.records.logs.scanner import SECONDS, read_stamps, split_lines
 from tierwatch.records.text import decode_text
 from tierwatch.source import Document
 from tierwatch.times import to_iso
 
 LONGEST_MESSAGE = 32_000
 _LONGEST_CARRY = 1 << 20
+_MOST_KNOWN = 50_000
 _BLANK = b" \t\r\n\x00\x1a"
 
 
@@ -78,13 +79,16 @@ def read_chunks(
         first_line += used
         if not len(rows):
             continue
-        hashes = hash_marked_words(data, starts, line_ends, *layout.marker_tables)
+        hashes = layout.hash_lines(data, starts, line_ends)
         distinct, examples, kinds = np.unique(hashes, return_index=True, return_inverse=True)
-        known = {
-            key: known.get(key) or layout.facts(raw[starts[row] : line_ends[row]].decode("latin-1"))
-            for key, row in zip(distinct.tolist(), examples.tolist(), strict=True)
-        }
-        yield Chunk(raw, starts, ends, calendar.instants(stamps[rows]), kinds, list(known.values()))
+        if len(known) > _MOST_KNOWN:
+            known.clear()
+        for key, row in zip(distinct.tolist(), examples.tolist(), strict=True):
+            if key not in known:
+                known[key] = layout.facts(raw[starts[row] : line_ends[row]].decode("latin-1"))
+        places: dict[Facts, int] = {}
+        kinds = np.array([places.setdefault(known[key], len(places)) for key in distinct.tolist()])[kinds]
+        yield Chunk(raw, starts, ends, calendar.instants(stamps[rows]), kinds, list(places))
 
 
 def _scan(raw: bytes, layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

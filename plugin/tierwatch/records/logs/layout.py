@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tierwatch.records.logs.calendar import Lack
-from tierwatch.records.logs.scanner import LONGEST_WORD
+from tierwatch.records.logs.scanner import LONGEST_WORD, hash_marked_words
 from tierwatch.source import Document
 
 WORD = string.ascii_letters + string.digits + "_"
@@ -60,9 +60,10 @@ class Layout:
 
     @property
     def lacks(self) -> Lack:
-        if set(self.stamp) & set("Yye"):
+        codes = set(re.sub(r"\\.", "", self.stamp))
+        if codes & set("Yye"):
             return None
-        return "year" if "d" in self.stamp else "date"
+        return "year" if "d" in codes else "date"
 
     @cached_property
     def template(self) -> np.ndarray:
@@ -74,6 +75,10 @@ class Layout:
         width = max(map(len, self.markers), default=2) + 1
         rows = [list(marker.encode().ljust(width, b"\0")) for marker in self.markers]
         return np.array(rows, np.uint8).reshape(-1, width), np.isin(np.arange(256), list(self.word.encode()))
+
+    def hash_lines(self, data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Lines with the same hash have the same facts."""
+        return hash_marked_words(data, starts, ends, *self.marker_tables)
 
     def facts(self, line: str) -> Facts:
         found = {marker: line.find(marker) for marker in self.markers}

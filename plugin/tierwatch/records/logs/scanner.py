@@ -1,21 +1,27 @@
 """Byte-level scanning, which is all that most lines of a log ever get.
 
 A stamp template spells a timestamp: Y year, y two-digit year, m month, b month name, d day, a weekday name,
-H hour, M minute, S second with any fraction, z an optional zone, U that the time is in UTC, e an epoch time.
-`-` stands for any of `-/.`, `T` for a T, a blank or a hyphen, and a blank for one or more.
-Any other character stands for itself.
+H hour, M minute, S second with any fraction, U that the time is in UTC, e an epoch time, ! that no digit follows.
+These may be missing from a line: f a fraction after a colon, p AM or PM, z an offset or UTC, w another zone's name,
+and a comma. `-` stands for any of `-/.`, T for a T, a hyphen, an underscore or blanks, and a blank for one or more.
+After `=` numbers have all their digits, and after `~` even minutes and seconds may have one.
+Any other character, and one after a backslash, stands for itself.
 """
 
 import numpy as np
 
 from tierwatch.algorithms.jit import kernel
 
-YEAR, MONTH, DAY_OF_MONTH, SECONDS, OFFSET = range(5)
-"""The columns of a stamp. SECONDS is NaN for a line that has none, and OFFSET where it names no zone."""
+YEAR, MONTH, DAY_OF_MONTH, SECONDS, OFFSET, COLUMN = range(6)
+"""The columns of a stamp. SECONDS is NaN for a line that has none, and OFFSET where it names no zone.
+
+COLUMN is where in the line it starts."""
 
 LONGEST_WORD = 40
 _MONTHS = np.frombuffer(b"janfebmaraprmayjunjulaugsepoctnovdec", np.uint8)
 _THREAD, _MAIN = np.frombuffer(b" Thread ", np.uint8), np.frombuffer(b" Main ", np.uint8)
+_UTC, _GMT = np.frombuffer(b"UTC", np.uint8), np.frombuffer(b"GMT", np.uint8)
+_MAY_TAKE_NOTHING = np.isin(np.arange(256), list(b"zU=~\\!fpw,"))
 _LOWER_CASE = 32
 
 
@@ -46,7 +52,7 @@ def _is_frontend_prefix(data: np.ndarray, at: int) -> bool:
 @kernel
 def read_stamps(data: np.ndarray, bounds: np.ndarray, template: np.ndarray, reach: int) -> np.ndarray:
     """The first stamp that starts within `reach` bytes of each line's start."""
-    stamps = np.empty((len(bounds) - 1, 5))
+    stamps = np.empty((len(bounds) - 1, 6))
     for line in range(len(stamps)):
         start, end = bounds[line], bounds[line + 1]
         found = False
@@ -54,7 +60,7 @@ def read_stamps(data: np.ndarray, bounds: np.ndarray, template: np.ndarray, reac
             # Ten digits after a decimal point are no epoch time.
             inside = at > start and (_is_digit(data[at - 1]) or (data[at - 1] == ord(".") and template[0] == ord("e")))
             if not inside and _match(data, at, end, template, stamps, line):
-                found = True
+                found, stamps[line, COLUMN] = True, at - start
                 break
         if not found:
             stamps[line, SECONDS] = np.nan
@@ -64,12 +70,27 @@ def read_stamps(data: np.ndarray, bounds: np.ndarray, template: np.ndarray, reac
 @kernel(inline="always")
 def _match(data: np.ndarray, at: int, end: int, template: np.ndarray, stamps: np.ndarray, line: int) -> bool:
     year, month, day, seconds, offset = 0, 1, 1, 0.0, np.nan
+    fewest, fewest_in_clock, escaped = 1, 2, False
     for code in template:
-        if code == ord("z"):
-            offset, at = _zone(data, at, end)
+        if escaped:
+            if at >= end or data[at] != code:
+                return False
+            at, escaped = at + 1, False
             continue
-        if code == ord("U"):
-            offset = 0.0
+        if _MAY_TAKE_NOTHING[code]:
+            if code == ord("z"):
+                offset, at = _zone(data, at, end)
+            elif code == ord("U"):
+                offset = 0.0
+            elif code == ord("=") or code == ord("~"):
+                fewest = fewest_in_clock = 2 if code == ord("=") else 1
+            elif code == ord("\\"):
+                escaped = True
+            elif code == ord("!"):
+                if at < end and _is_digit(data[at]):
+                    return False
+            else:
+                seconds, at = _optional(code, data, at, end, seconds)
             continue
         if at >= end:
             return False
@@ -81,16 +102,16 @@ def _match(data: np.ndarray, at: int, end: int, template: np.ndarray, stamps: np
             year, at = _number(data, at, end, 2, 2)
             good, year = year >= 0, year + (2000 if year < 69 else 1900)
         elif code == ord("m"):
-            month, at = _number(data, at, end, 1, 2)
+            month, at = _number(data, at, end, fewest, 2)
             good = 1 <= month <= 12
         elif code == ord("d"):
-            day, at = _number(data, at, end, 1, 2)
+            day, at = _number(data, at, end, fewest, 2)
             good = 1 <= day <= 31
         elif code == ord("H"):
-            value, at = _number(data, at, end, 1, 2)
+            value, at = _number(data, at, end, fewest, 2)
             good, seconds = 0 <= value <= 23, value * 3600.0
         elif code == ord("M") or code == ord("S"):
-            value, at = _number(data, at, end, 2, 2)
+            value, at = _number(data, at, end, fewest_in_clock, 2)
             good = 0 <= value <= 60
             if code == ord("S"):
                 fraction, at = _fraction(data, at, end)
@@ -98,10 +119,10 @@ def _match(data: np.ndarray, at: int, end: int, template: np.ndarray, stamps: np
             else:
                 seconds += value * 60
         elif code == ord("b"):
-            month, at = _month(data, at, end), at + 3
+            month, at = _month(data, at, end), _after_letters(data, at, end)
             good = month > 0
         elif code == ord("a"):
-            good, at = ord("A") <= byte <= ord("Z"), at + 3
+            good, at = ord("A") <= byte <= ord("Z"), _after_letters(data, at, end)
         elif code == ord("e"):
             first = at
             value, at = _number(data, at, end, 10, 10)
@@ -110,14 +131,14 @@ def _match(data: np.ndarray, at: int, end: int, template: np.ndarray, stamps: np
             good = good and (at - first - 10) % 3 == 0 and not (at < end and _is_digit(data[at]))
             fraction = below / 10.0 ** (at - first - 10) if at > first + 10 else _fraction(data, at, end)[0]
             year, seconds, offset = 1970, value + fraction, 0.0
-        elif code == ord(" "):
+        elif code == ord(" ") or (code == ord("T") and byte == ord(" ")):
             good = byte == ord(" ")
             while at < end and data[at] == ord(" "):
                 at += 1
         elif code == ord("-"):
             good, at = ord("-") <= byte <= ord("/"), at + 1
         elif code == ord("T"):
-            good, at = byte == ord("T") or byte == ord(" ") or byte == ord("-"), at + 1
+            good, at = byte == ord("T") or byte == ord("-") or byte == ord("_"), at + 1
         else:
             good, at = byte == code, at + 1
         if not good:
@@ -127,6 +148,36 @@ def _match(data: np.ndarray, at: int, end: int, template: np.ndarray, stamps: np
     stamps[line, YEAR], stamps[line, MONTH], stamps[line, DAY_OF_MONTH] = year, month, day
     stamps[line, SECONDS], stamps[line, OFFSET] = seconds, offset
     return True
+
+
+@kernel
+def _optional(code: int, data: np.ndarray, at: int, end: int, seconds: float) -> tuple[float, int]:
+    """One of `fpw,`: the time of day with it, and where it ends."""
+    if at >= end:
+        return seconds, at
+    if code == ord(","):
+        return seconds, at + (data[at] == code)
+    if code == ord("f"):
+        first = at + (data[at] == ord(":"))
+        value, stop = _number(data, first, end, 1, 9)
+        return (seconds, at) if value < 0 else (seconds + value / 10.0 ** max(3, stop - first), stop)
+    first = at + (data[at] == ord(" "))
+    stop = _after_letters(data, first, end)
+    if code == ord("w"):
+        return seconds, stop if stop > first else at
+    if stop - first == 2 and data[first + 1] | _LOWER_CASE == ord("m") and 3600 <= seconds < 13 * 3600:
+        half = data[first] | _LOWER_CASE
+        if half == ord("a") or half == ord("p"):
+            return seconds % (12 * 3600) + 12 * 3600 * (half == ord("p")), stop
+    return seconds, at
+
+
+@kernel(inline="always")
+def _after_letters(data: np.ndarray, at: int, end: int) -> int:
+    stop = at
+    while stop < min(end, at + 9) and ord("a") <= data[stop] | _LOWER_CASE <= ord("z"):
+        stop += 1
+    return stop
 
 
 @kernel(inline="always")
@@ -179,8 +230,10 @@ def _zone(data: np.ndarray, at: int, end: int) -> tuple[float, int]:
     if at < end and data[at] == ord("Z"):
         return 0.0, at + 1
     sign = at + 1 if at < end and data[at] == ord(" ") else at
-    if sign + 2 < end and data[sign] == ord("U") and data[sign + 1] == ord("T") and data[sign + 2] == ord("C"):
-        return 0.0, sign + 3
+    if _holds(data, sign, _UTC) or _holds(data, sign, _GMT):
+        at = sign = sign + 3
+        if sign >= end or (data[sign] != ord("+") and data[sign] != ord("-")):
+            return 0.0, at
     if sign < end and (data[sign] == ord("+") or data[sign] == ord("-")):
         hours, stop = _number(data, sign + 1, end, 2, 2)
         minutes, stop = _number(data, stop + (stop < end and data[stop] == ord(":")), end, 2, 2)

@@ -1,0 +1,92 @@
+"""A line's level, in whichever way its program writes one.
+
+A log's lines are judged once for each outline (see `outlines`), so a rule may rest only on punctuation, the words
+that it spells out, the initial case of others, whether a word holds a digit, and the short numbers that outlines keep.
+"""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+_SPELLINGS = {
+    "trace": "trace trc finest finer",
+    "debug": "debug dbg verbose debug1 debug2 debug3 debug4 debug5",
+    "info": "info inf information informational",
+    "notice": "notice",
+    "warning": "warning warn wrn",
+    "error": "error err erro eror severe d_error d_failure",
+    "critical": "critical crit crt alert emerg emergency",
+    "fatal": "fatal ftl panic",
+}
+_LEVELS = {word: level for level, words in _SPELLINGS.items() for word in words.split()}
+_LETTERS = {"V": "debug", "D": "debug", "I": "info", "W": "warning", "E": "error", "F": "fatal"}
+_SYSLOG = ("critical", "critical", "critical", "error", "warning", "notice", "info", "debug")
+_BUNYAN = {10: "trace", 20: "debug", 30: "info", 40: "warning", 50: "error", 60: "fatal"}
+FAILING = frozenset({"error", "critical", "fatal"})
+
+_WORD = "|".join(_LEVELS)
+_LETTER = f"(?:{'|'.join(_LETTERS)})"
+_ENDS = r"(?![\w/=-]|\.\w)"
+_LONGEST = 2000
+
+# What comes before a line's first plain word: the stamp, ids and anything in brackets.
+_PREFIX = re.compile(
+    r"(?:[\s|;,]+|\[[^\]]*+\]|\([^)]*+\)|[^\s|;,\d]*+\d[^\s|;,]*+|[^\w\s]++\s"
+    r"|(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec|UTC|GMT|CET|CEST|AM|PM)\b)*+"
+)
+# These count only after that prefix, or after a tag such as `sshd[1]:`, since prose has them too.
+_LEADING = re.compile(
+    rf"({_LETTER})(?=[ /!:|])|(?:(?:\S+ +){{0,2}}?\S*[:\]|] +)??(?i:(?!(?:alert|critical|emergency|trace) (?-i:[a-z]))"
+    rf"({_WORD}){_ENDS}(?! (?:count|counts|rate|code|log|level)\b|: none\b))"
+)
+_ANYWHERE = re.compile(
+    rf"(?<![\w/.-])({_WORD.upper()}){_ENDS}"
+    rf"|[\[<|:] *((?i:{_WORD})|{_LETTER}) *[\]>|]"
+    rf"|\b(?i:(?:level|lvl|severity|loglevel|priority)\"?[=:] ?\"?({_WORD}))\b"
+    rf"|\b(?:kern|user|daemon|auth|authpriv|cron|mail|syslog|local\d)\.({_WORD})\b"
+)
+_PRIORITY = re.compile(r"<(\d{1,3})>", re.ASCII)
+_INITIAL = re.compile(rf"({_LETTER})(?:\d+ +\d+:|, \[\d)")
+_FAILURES = {
+    "a web server's status": r'HTTP/[\d.]+" 5\d\d\b',
+    "Squid's result code": r"^\d\S* +\d+ \S+ [A-Z][A-Za-z_]*/5\d\d ",
+    "dCache's billing code": r' \{(?!0:)-?\d+:"',
+    "Ceph's level -1": r"^(?:\S*\d\S* +){2,3}-1 ",
+    "XRootD's complaint": r"^\d+ [\d:.]+ \w+ \w+: (?:\S+ )?Unable to ",
+    "the CVMFS client's": r" cvmfs2\S*: \(\S+\) failed to ",
+}
+_FAILURE = re.compile("|".join(_FAILURES.values()))
+
+VOCABULARY = frozenset(
+    word.lower()
+    for rule in (_PREFIX, _LEADING, _ANYWHERE, _FAILURE)
+    for word in re.findall(r"[A-Za-z]\w*", re.sub(r"\\.", " ", rule.pattern))
+)
+"""The words that the rules spell out."""
+
+
+@lru_cache(maxsize=8)
+def read_level(line: str) -> tuple[str, bool]:
+    """The level in lower case, or an empty string, and whether the line tells of a failure. The first level counts."""
+    level = _named_level(line[:_LONGEST])
+    if _FAILURE.search(line, 0, _LONGEST):
+        return level or "error", True
+    return level, level in FAILING
+
+
+def _named_level(line: str) -> str:
+    if priority := _PRIORITY.match(line):
+        return _SYSLOG[int(priority[1]) % len(_SYSLOG)]
+    prefix = _PREFIX.match(line)
+    assert prefix
+    matches = [_INITIAL.match(line), _LEADING.match(line, prefix.end()), _ANYWHERE.search(line)]
+    words = [(match.start(match.lastindex), match[match.lastindex]) for match in matches if match and match.lastindex]
+    return level_in_cell(min(words)[1]) if words else ""
+
+
+def level_in_cell(cell: Any) -> str:
+    """Of a column of levels: a word, a letter, a syslog priority or one of Bunyan's numbers."""
+    text = str(cell).strip()
+    if text.isdecimal() and len(text) <= 2:
+        return _SYSLOG[int(text)] if int(text) < len(_SYSLOG) else _BUNYAN.get(int(text), "")
+    return _LEVELS.get(text.lower()) or _LETTERS.get(text.upper(), "")
