@@ -50,6 +50,7 @@ PROGRAMS = {
     "windows": ("%F %T, {}   CBS    x", "Info ", "Error"),
     "health-app": ("%Y%m%d-%H:4:7:0|Step|{}|x", "info", "error"),
     "hpc": ("134681 node-246 unix.hw state_change.unavailable 1709672647 1 {}", "up", "FATAL"),
+    "grepped": ("nova-api.log.1.2024-03-06_13:55:31 %F %T.000 25746 {} nova.api x", "INFO", "ERROR"),
     "tomcat": ("%b %d, %Y %I:%M:%S %p org.a.B {}: x", "INFO", "SEVERE"),
     "date": ("%a %b %e %T UTC %Y {}", "Alert sent", "Error opening /a"),
     "logfmt": ('time="%FT%TZ" level={} msg="an error"', "warning", "error"),

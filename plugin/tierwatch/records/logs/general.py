@@ -33,6 +33,8 @@ class GeneralLayout(Layout):
     """Of day, month and year, where the same digits could be read in another."""
     usual: str = ""
     """A regular expression for lines whose writers are known to use this order."""
+    is_often_data: bool = False
+    """Whether ids and file names look like this stamp."""
 
     def facts(self, line: str) -> Facts:
         return _FAILED if read_level(line)[1] else _PLAIN
@@ -41,8 +43,8 @@ class GeneralLayout(Layout):
         return hash_outlines(data, starts, ends, _VOCABULARY)
 
 
-def _layout(name: str, stamp: str, order: str = "", usual: str = "") -> GeneralLayout:
-    return GeneralLayout(name, stamp, FAR, describer=_describer, order=order, usual=usual)
+def _layout(name: str, stamp: str, order: str = "", usual: str = "", is_often_data: bool = False) -> GeneralLayout:
+    return GeneralLayout(name, stamp, FAR, describer=_describer, order=order, usual=usual, is_often_data=is_often_data)
 
 
 _CLOCK = "H:M:Sfpz"
@@ -79,7 +81,8 @@ FAMILY: tuple[tuple[GeneralLayout, ...], ...] = (
         _layout("ymd", f"y-m-dT{_CLOCK}", "ymd", _SPARK),
     ),
     (_layout("log4j", f"d-b-yT{_CLOCK}"),),
-    (_layout("epoch", "e"),),
+    (_layout("iso", "Y-m-d_H:M:Sz", is_often_data=True),),
+    (_layout("epoch", "e", is_often_data=True),),
     (_layout("syslog", f"b d {_CLOCK}"),),
     (_layout("syslog", f"d b {_CLOCK}"),),
     (_layout("glog", "=md H:M:S"),),
@@ -92,8 +95,21 @@ FAMILY: tuple[tuple[GeneralLayout, ...], ...] = (
 
 _CODES = {
     **{code: code for code in "YymdHMSfpz"},
-    "e": "d", "b": "b", "B": "b", "h": "b", "a": "a", "A": "a", "I": "H", "k": "H", "Z": "zw", "s": "e",
-    "F": "Y-m-d", "T": "H:M:S", "D": "m/d/y", "R": "H:M", "%": "%",
+    "e": "d",
+    "b": "b",
+    "B": "b",
+    "h": "b",
+    "a": "a",
+    "A": "a",
+    "I": "H",
+    "k": "H",
+    "Z": "zw",
+    "s": "e",
+    "F": "Y-m-d",
+    "T": "H:M:S",
+    "D": "m/d/y",
+    "R": "H:M",
+    "%": "%",
 }
 
 

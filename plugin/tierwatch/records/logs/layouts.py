@@ -16,9 +16,16 @@ NAMES = tuple(dict.fromkeys(layout.name for layout in LAYOUTS))
 
 _ENOUGH = 0.3
 _SAMPLE = 400
-_EPOCH_REACH = 20
+_LEADING = 12
+"""The last column in which a stamp still leads its line."""
 _EPOCH_SPREAD = 3e8
 """Seconds, about ten years. Ten-digit numbers that lie further apart are ids or sizes."""
+
+
+def find_layout(head: bytes, name: str | None = None) -> Layout | None:
+    """None also where the order of day and month is open."""
+    layouts = find_layouts(head, name)
+    return layouts[0] if len(layouts) == 1 else None
 
 
 def find_layouts(head: bytes, name: str | None = None) -> Sequence[Layout]:
@@ -52,11 +59,11 @@ def _best_general(family: list[list[GeneralLayout]], lines: list[bytes]) -> tupl
 
     def rank(position: int) -> float:
         column = float(np.median(fits[position]))
-        return column + FAR * (family[position][0].stamp == "e" and column > _EPOCH_REACH)
+        return column + FAR * (family[position][0].is_often_data and column > _LEADING)
 
     chosen = min((position for position, columns in enumerate(fits) if len(columns) >= 0.9 * most), key=rank)
     usual_end = np.quantile(fits[chosen], 0.9)
-    reach = NEAR if usual_end <= 1 else 40 if usual_end <= 12 else FAR
+    reach = NEAR if usual_end <= 1 else 40 if usual_end <= _LEADING else FAR
     return len(fits[chosen]), [replace(layout, reach=reach) for layout in family[chosen]]
 
 

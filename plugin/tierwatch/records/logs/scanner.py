@@ -3,7 +3,7 @@
 A stamp template spells a timestamp: Y year, y two-digit year, m month, b month name, d day, a weekday name,
 H hour, M minute, S second with any fraction, U that the time is in UTC, e an epoch time, ! that no digit follows.
 These may be missing from a line: f a fraction after a colon, p AM or PM, z an offset or UTC, w another zone's name,
-and a comma. `-` stands for any of `-/.`, T for a T, a hyphen, an underscore or blanks, and a blank for one or more.
+and a comma. `-` stands for any of `-/.`, T for a T, a hyphen or blanks, and a blank for one or more.
 After `=` numbers have all their digits, and after `~` even minutes and seconds may have one.
 Any other character, and one after a backslash, stands for itself.
 """
@@ -138,7 +138,7 @@ def _match(data: np.ndarray, at: int, end: int, template: np.ndarray, stamps: np
         elif code == ord("-"):
             good, at = ord("-") <= byte <= ord("/"), at + 1
         elif code == ord("T"):
-            good, at = byte == ord("T") or byte == ord("-") or byte == ord("_"), at + 1
+            good, at = byte == ord("T") or byte == ord("-"), at + 1
         else:
             good, at = byte == code, at + 1
         if not good:
