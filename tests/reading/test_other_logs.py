@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tierwatch.records.logs.general import FAMILY
-from tierwatch.records.logs.levels import read_level
+from tierwatch.records.logs.levels import judge_line
 from tierwatch.records.logs.outlines import hash_outlines, vocabulary_table
 from tierwatch.source import field_value
 from tierwatch.times import from_iso
@@ -193,5 +193,5 @@ def test_lines_of_one_outline_have_one_level():
     lines += [line.translate(str.maketrans(swap)) for line in lines for swap in swaps]
     bounds = np.cumsum([0, *map(len, lines)])
     hashes = FAMILY[0][0].hash_lines(np.frombuffer("".join(lines).encode(), np.uint8), bounds[:-1], bounds[1:])
-    pairs = set(zip(hashes.tolist(), map(read_level, lines), strict=True))
+    pairs = set(zip(hashes.tolist(), map(judge_line, lines), strict=True))
     assert len(pairs) == len(dict(pairs)) < len(lines) / 2

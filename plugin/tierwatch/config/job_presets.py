@@ -25,6 +25,7 @@ _CONDOR: dict[str, Any] = {
     "exit_code": ("ExitCode",),
     "signal": ("ExitSignal", "ExitBySignal"),
     "starts": ("NumJobStarts",),
+    "first_start": ("JobStartDate",),
     "user": ("Owner", "User"),
     "since": ("EnteredCurrentStatus",),
     "seen": ("ServerTime",),

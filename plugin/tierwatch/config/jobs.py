@@ -45,6 +45,8 @@ class JobMapping:
     retries: Names = ()
     starts: Names = ()
     """The number of attempts, for documents that do not count retries."""
+    first_start: Names = ()
+    """Of a job that was started again. Its wait ended then, since its earlier runs are no wait."""
     attempts: Names = ()
     """A list of earlier attempts, as `tierwatch parse` writes it."""
     times: Mapping[str, Names] = field(default_factory=dict)

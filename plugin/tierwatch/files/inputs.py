@@ -117,8 +117,13 @@ def _identify(path: Path, options: ReadOptions, on_note: Callable[[str], None]) 
     if not head.strip():
         raise InputError(f"{path} is empty")
     lines, name = list(text_lines(iter([head]))), options.format
-    if job_format := name if name in jobs.FORMATS else None if name else jobs.sniff(lines[:200]):
+    if job_format := name if name in jobs.FORMATS else None if name else jobs.sniff(lines[: jobs.HEAD_LINES]):
         return Input(path, job_format=job_format)
+    if not name and jobs.resembles_jobs(lines):
+        on_note(
+            f"{path} looks like job records, but in no known format, so it is not read as jobs; "
+            "see the job formats and mappings in docs/inputs.md, or pass --format to say what it is"
+        )
     if name not in layouts.NAMES and (rows := _as_rows(path, lines, options)):
         return rows
     if name in _ROW_FORMATS:

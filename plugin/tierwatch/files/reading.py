@@ -16,6 +16,7 @@ from tierwatch.files.opening import noting_encoding, read_pieces, read_text, tex
 from tierwatch.files.options import ReadOptions
 from tierwatch.records import jobs
 from tierwatch.records.cells import NumberReader, is_empty
+from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.json_tables import rows_in_json
 from tierwatch.records.logs.calendar import Calendar, day_number, start_before
 from tierwatch.records.logs.chunks import Chunk, log_document, read_chunks, stamps_of
@@ -28,6 +29,7 @@ from tierwatch.source import Document
 from tierwatch.times import time_zone, to_iso
 
 _PAGE_CELLS = 400_000
+_YEARLESS_EVENTS = Layout("condor-events", ") m/d H:M:S", reach=40)
 _EXPORT_COLUMNS = ("_id", "_index", "_score", "_type", "_ignored")
 
 
@@ -56,8 +58,9 @@ class Reader:
             return self._row_documents(self.input.shape)
         stream = self.job_stream
         mapping = (stream.jobs, stream.fields.time) if stream and self.input.job_format == "jobs" else (None, None)
-        found = jobs.read_jobs(self._lines(), str(self.input.job_format), self._zone(), self._skip, *mapping)
-        return self._checked(found)
+        options = self.options
+        clock = Clock(self._zone(), options.date_order, options.time_format, lambda: self._start(_YEARLESS_EVENTS))
+        return self._checked(jobs.read_jobs(self._lines(), str(self.input.job_format), clock, self._skip, *mapping))
 
     def chunks(self, layout: Layout) -> Iterator[Chunk]:
         calendar = Calendar(layout.lacks, self._zone(), self._start(layout))

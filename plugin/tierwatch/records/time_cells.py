@@ -103,11 +103,12 @@ class TimeReader:
         except ValueError:
             pass
         if not self._order and any(map(_NUMERIC_DATE.match, texts)):
-            self._order = _find_order(self._whole_column() if self._whole_column else texts)
+            self._order = find_order(self._whole_column() if self._whole_column else texts)
         return [_moment(text, self._order or "dmy") for text in texts]
 
 
-def _find_order(cells: Iterable[Any]) -> DateOrder | None:
+def find_order(cells: Iterable[Any]) -> DateOrder | None:
+    """None if it makes no difference."""
     unsure = []
     for cell in cells:
         if isinstance(cell, str) and (parts := _NUMERIC_DATE.match(cell)):

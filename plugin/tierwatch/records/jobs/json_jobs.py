@@ -1,18 +1,16 @@
 """Jobs as JSON, one a line or in one array: `condor_history`, exports of an index, and `tierwatch parse`."""
 
-import json
 import re
 from collections.abc import Iterator
-from datetime import tzinfo
 from itertools import chain
-from typing import Any
 
 import numpy as np
-import orjson
 
 from tierwatch.config.jobs import JobMapping, Preset, guess_preset
 from tierwatch.errors import InputError
+from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.columns import Columns
+from tierwatch.records.jobs.json_objects import field_names, json_objects
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents, pages
 from tierwatch.records.jobs.mapped import MappedJobs
 from tierwatch.records.jobs.ulm import assemble
@@ -21,9 +19,8 @@ from tierwatch.source import Document
 CONDOR_PRESETS = ("condor_history", "adstash")
 
 _KEY = re.compile(r'"([^"\\]{1,80})"\s*:')
-_STRING_OR_BRACE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[{}]')
 # Attributes are printed in no fixed order, so the first lines of a long ad may hold any of them.
-_CONDOR_ATTRIBUTES = frozenset(
+CONDOR_ATTRIBUTES = frozenset(
     [
         "AutoClusterId",
         "BufferBlockSize",
@@ -48,28 +45,37 @@ _CONDOR_ATTRIBUTES = frozenset(
         "RemoteWallClockTime",
     ]
 )
-_LONGEST_OBJECT = 20_000_000
 
 
 def preset_of(lines: list[str]) -> Preset | None:
     """The preset that fits the first lines of a file, if they are JSON and hold jobs."""
     if not lines or not lines[0].startswith(("{", "[")):
         return None
-    for _, document in _objects(enumerate(lines), lambda number, reason: None):
-        if preset := guess_preset(_field_names(document)):
+    for _, document in json_objects(enumerate(lines), lambda number, reason: None):
+        if preset := guess_preset(field_names(document)):
             return preset
     keys = set(_KEY.findall("\n".join(lines)))
-    return "condor_history" if len(keys & _CONDOR_ATTRIBUTES) >= 2 else None
+    return "condor_history" if len(keys & CONDOR_ATTRIBUTES) >= 2 else None
 
 
 def read(
     lines: Numbered,
-    zone: tzinfo,
+    clock: Clock,
     on_unreadable: OnUnreadable,
     mapping: JobMapping | None = None,
     time_field: str | None = None,
 ) -> Iterator[Document]:
-    paged = pages(_objects(lines, on_unreadable))
+    return read_objects(json_objects(lines, on_unreadable), clock, on_unreadable, mapping, time_field)
+
+
+def read_objects(
+    objects: Iterator[tuple[int, Document]],
+    clock: Clock,
+    on_unreadable: OnUnreadable,
+    mapping: JobMapping | None = None,
+    time_field: str | None = None,
+) -> Iterator[Document]:
+    paged = pages(objects)
     first = next(paged, [])
     if not first:
         return
@@ -79,8 +85,11 @@ def read(
         yield from assemble(chain(first, chain.from_iterable(paged)), mapping, [time_field], on_unreadable)
         return
     # Slurm's plugin writes UTC with no suffix.
-    reader = MappedJobs(mapping, time_field) if mapping.preset == "slurm" else MappedJobs(mapping, time_field, zone)
-    for page in chain([first], paged):
+    reader = (
+        MappedJobs(mapping, time_field) if mapping.preset == "slurm" else MappedJobs(mapping, time_field, clock.zone)
+    )
+    times = dict.fromkeys(chain([time_field], *mapping.resolved.times.values()))
+    for page in clock.respelled(chain([first], paged), list(times)):
         yield from _documents(page, reader, mapping.resolved, on_unreadable)
 
 
@@ -112,77 +121,9 @@ def _with_condor_names(ad: Document) -> Document:
 
 def _guess_mapping(page: list[tuple[int, Document]]) -> JobMapping:
     for _, document in page:
-        if preset := guess_preset(_field_names(document)):
+        if preset := guess_preset(field_names(document)):
             return JobMapping(preset)
     raise InputError(
         "the JSON holds no jobs under field names that Tierwatch knows; "
         "name them under `jobs:` in a stream of the config, and pass that with --config"
     )
-
-
-def _field_names(document: Document) -> list[str]:
-    nested = (f"{key}.{name}" for key, inner in document.items() if isinstance(inner, dict) for name in inner)
-    return [*document, *nested]
-
-
-def _objects(lines: Numbered, on_unreadable: OnUnreadable) -> Iterator[tuple[int, Document]]:
-    """Each outermost object with the line on which it begins, however it is spread over lines."""
-    parts: list[str] = []
-    began = depth = held = 0
-    for number, line in lines:
-        if line.startswith('{"') and (whole := _whole_line(line, depth)) is not None:
-            if depth:
-                on_unreadable(began, "the JSON object is cut short")
-            parts, depth, held = [], 0, 0
-            yield number, _unwrapped(whole)
-            continue
-        if not depth and "{" not in line and line.strip("[], "):
-            on_unreadable(number, "not a JSON object")
-            continue
-        start = 0
-        for token in _STRING_OR_BRACE.finditer(line) if "{" in line or "}" in line else ():
-            if token[0] == "{":
-                if not depth:
-                    began, start = number, token.start()
-                depth += 1
-            elif token[0] == "}" and depth and not (depth := depth - 1):
-                document = _parse("\n".join([*parts, line[start : token.end()]]))
-                parts, held = [], 0
-                if document is None:
-                    on_unreadable(began, "not valid JSON")
-                else:
-                    yield began, _unwrapped(document)
-        if depth:
-            parts.append(line[start:])
-            held += len(line)
-            if held > _LONGEST_OBJECT:
-                on_unreadable(began, "the JSON object never ends")
-                parts, depth, held = [], 0, 0
-    if depth:
-        on_unreadable(began, "the JSON object is cut short")
-
-
-def _whole_line(line: str, depth: int) -> Document | None:
-    """The line as one job. Inside an open object it is a job only if the one before was cut short."""
-    document = _parse(line.removesuffix(","))
-    if document is None or (depth and not guess_preset(_field_names(_unwrapped(document)))):
-        return None
-    return document
-
-
-def _parse(text: str) -> Document | None:
-    value: Any
-    try:
-        value = orjson.loads(text)
-    except orjson.JSONDecodeError:
-        try:
-            value = json.loads(text, strict=False)  # it takes NaN, and raw control characters
-        except (ValueError, RecursionError):
-            return None
-    return value if isinstance(value, dict) else None
-
-
-def _unwrapped(document: Document) -> Document:
-    """The job itself, from a search hit as elasticdump writes it."""
-    inner = document.get("_source")
-    return inner if isinstance(inner, dict) else document

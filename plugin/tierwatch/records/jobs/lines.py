@@ -38,3 +38,18 @@ def dated_documents(table: JobTable, numbers: Iterable[int], on_unreadable: OnUn
     for number in np.fromiter(numbers, int)[undated].tolist():
         on_unreadable(number, "the job has no readable time")
     return table.take(~undated).documents()
+
+
+def with_attempts(attempts: list[Document]) -> Document:
+    """One job's document from those of its attempts: the last, with the earlier ones inside it."""
+    *earlier, document = attempts
+    if earlier:
+        document["job"]["attempts"] = [_as_attempt(attempt) for attempt in earlier]
+        if submitted := earlier[0]["job"].get("submitted"):
+            document["job"]["submitted"] = submitted
+    return document
+
+
+def _as_attempt(document: Document) -> Document:
+    facts = {key: value for key, value in document["job"].items() if key not in ("id", "retries", "user", "traced")}
+    return {**facts, "ended": document["@timestamp"]}

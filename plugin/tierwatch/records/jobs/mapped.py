@@ -10,7 +10,16 @@ from tierwatch.config.jobs import CANCELLED, COMPLETED, INSTANTS, STAGES, JobMap
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.in_flight import current_stage
 from tierwatch.records.jobs.outcome import Outcomes
-from tierwatch.records.jobs.table import NO_STAGE, RUNNING, UNFINISHED, JobTable, objects, stage_durations
+from tierwatch.records.jobs.table import (
+    NO_STAGE,
+    RUNNING,
+    SCHEDULED,
+    UNFINISHED,
+    JobTable,
+    objects,
+    plausible,
+    stage_durations,
+)
 from tierwatch.source import Document
 
 _SECONDS_IN = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0}
@@ -118,6 +127,9 @@ class MappedJobs:
             # Slurm gives a job that was cancelled in the queue a start equal to its end.
             instants[(status == CANCELLED) & (instants[:, -2] == instants[:, -1]), -2] = np.nan
             durations = stage_durations(instants, status, recorded)
+            if mapping.first_start:
+                earlier_runs = instants[:, RUNNING] - page.instants(mapping.first_start, self._zone)
+                durations[:, SCHEDULED] = plausible(durations[:, SCHEDULED] - np.fmax(earlier_runs, 0))
         else:
             durations = np.full((len(page), len(STAGES)), np.nan)
         if not mapping.durations:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import tzinfo
 
 import numpy as np
 
 from tierwatch.config.jobs import CANCELLED, COMPLETED, FAILED, STAGES, UNKNOWN
+from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.columns import LATEST
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents, pages
 from tierwatch.records.jobs.table import UNFINISHED, JobTable, objects
@@ -51,7 +51,7 @@ def recognises(lines: list[str]) -> bool:
     return 2 * len(fitting) > len(rows)
 
 
-def read(lines: Numbered, zone: tzinfo, on_unreadable: OnUnreadable) -> Iterator[Document]:
+def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
     """SWF times are counted from an epoch time, whatever the zone."""
     for page in pages(_rows(lines, on_unreadable)):
         numbers, ids, submitted, wait, run, status, ces, users = zip(*page, strict=True)

@@ -4,12 +4,12 @@ import math
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import tzinfo
 
 from tierwatch.config.jobs import JobMapping
+from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.lb_events import Event, parse_ulm, read_events
 from tierwatch.records.jobs.lb_job import Job, attempt_table, is_telling
-from tierwatch.records.jobs.lines import Numbered, OnUnreadable, pages
+from tierwatch.records.jobs.lines import Numbered, OnUnreadable, pages, with_attempts
 from tierwatch.source import Document
 from tierwatch.times import to_iso
 
@@ -20,7 +20,7 @@ def recognises(lines: list[str]) -> bool:
     return any("DG.EVNT=" in line and "DATE=" in line and not line.startswith(("{", "[")) for line in lines)
 
 
-def read(lines: Numbered, zone: tzinfo, on_unreadable: OnUnreadable) -> Iterator[Document]:
+def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
     """ULM times are in UTC, whatever the zone."""
     records = ((number, parse_ulm(line)) for number, line in lines)
     return assemble(records, JobMapping("glite_lb"), _TIME_FIELDS, on_unreadable)
@@ -59,14 +59,7 @@ def _replay(job_id: str, events: list[Event]) -> Job:
 def _documents(jobs: list[Job]) -> Iterator[Document]:
     attempts = attempt_table([(job, attempt) for job in jobs for attempt in job.attempts]).documents(traced=True)
     for job in jobs:
-        *earlier, document = (next(attempts) for _ in job.attempts)
-        if earlier:
-            document["job"]["attempts"] = [_as_attempt(attempt) for attempt in earlier]
-            if not math.isnan(job.registered):
-                document["job"]["submitted"] = to_iso(job.registered)
+        document = with_attempts([next(attempts) for _ in job.attempts])
+        if len(job.attempts) > 1 and not math.isnan(job.registered):
+            document["job"]["submitted"] = to_iso(job.registered)
         yield document
-
-
-def _as_attempt(document: Document) -> Document:
-    facts = {key: value for key, value in document["job"].items() if key not in ("id", "retries", "user", "traced")}
-    return {**facts, "ended": document["@timestamp"]}

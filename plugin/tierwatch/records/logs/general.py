@@ -8,13 +8,12 @@ import numpy as np
 from tierwatch.errors import ConfigError
 from tierwatch.records.logs.layout import Describe, Facts, Layout
 from tierwatch.records.logs.levels import VOCABULARY, read_level
-from tierwatch.records.logs.outlines import hash_outlines, vocabulary_table
+from tierwatch.records.logs.outlines import hash_outlines
 from tierwatch.source import Document
 
 NEAR, FAR = 6, 400
 """How far into a line a stamp is looked for."""
 
-_VOCABULARY = vocabulary_table(VOCABULARY)
 _FAILED, _PLAIN = Facts(outcome="failure"), Facts()
 
 
@@ -40,7 +39,7 @@ class GeneralLayout(Layout):
         return _FAILED if read_level(line)[1] else _PLAIN
 
     def hash_lines(self, data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        return hash_outlines(data, starts, ends, _VOCABULARY)
+        return hash_outlines(data, starts, ends, VOCABULARY)
 
 
 def _layout(name: str, stamp: str, order: str = "", usual: str = "", is_often_data: bool = False) -> GeneralLayout:

@@ -5,8 +5,11 @@ that it spells out, the initial case of others, whether a word holds a digit, an
 """
 
 import re
-from functools import lru_cache
 from typing import Any
+
+import numpy as np
+
+from tierwatch.records.logs.outlines import hash_outline, vocabulary_table
 
 _SPELLINGS = {
     "trace": "trace trc finest finer",
@@ -26,6 +29,7 @@ FAILING = frozenset({"error", "critical", "fatal"})
 
 _WORD = "|".join(_LEVELS)
 _LETTER = f"(?:{'|'.join(_LETTERS)})"
+_LOCAL = "|".join(f"local{number}" for number in range(8))
 _ENDS = r"(?![\w/=-]|\.\w)"
 _LONGEST = 2000
 
@@ -40,10 +44,10 @@ _LEADING = re.compile(
     rf"({_WORD}){_ENDS}(?! (?:count|counts|rate|code|log|level)\b|: none\b))"
 )
 _ANYWHERE = re.compile(
-    rf"(?<![\w/.-])({_WORD.upper()}){_ENDS}"
+    rf"(?=[A-Z\[<|:]|\b[acdklmpsu])(?:(?<![\w/.-])({_WORD.upper()}){_ENDS}"
     rf"|[\[<|:] *((?i:{_WORD})|{_LETTER}) *[\]>|]"
     rf"|\b(?i:(?:level|lvl|severity|loglevel|priority)\"?[=:] ?\"?({_WORD}))\b"
-    rf"|\b(?:kern|user|daemon|auth|authpriv|cron|mail|syslog|local\d)\.({_WORD})\b"
+    rf"|\b(?:kern|user|daemon|auth|authpriv|cron|mail|syslog|{_LOCAL})\.({_WORD})\b)"
 )
 _PRIORITY = re.compile(r"<(\d{1,3})>", re.ASCII)
 _INITIAL = re.compile(rf"({_LETTER})(?:\d+ +\d+:|, \[\d)")
@@ -55,21 +59,33 @@ _FAILURES = {
     "XRootD's complaint": r"^\d+ [\d:.]+ \w+ \w+: (?:\S+ )?Unable to ",
     "the CVMFS client's": r" cvmfs2\S*: \(\S+\) failed to ",
 }
-_FAILURE = re.compile("|".join(_FAILURES.values()))
+_FAILURE_RULES = [re.compile(rule) for rule in _FAILURES.values()]
 
-VOCABULARY = frozenset(
+VOCABULARY = vocabulary_table(
     word.lower()
-    for rule in (_PREFIX, _LEADING, _ANYWHERE, _FAILURE)
+    for rule in (_PREFIX, _LEADING, _ANYWHERE, *_FAILURE_RULES)
     for word in re.findall(r"[A-Za-z]\w*", re.sub(r"\\.", " ", rule.pattern))
 )
 """The words that the rules spell out."""
+_JUDGED: dict[int, tuple[str, bool]] = {}
+_MOST_OUTLINES = 50_000
 
 
-@lru_cache(maxsize=8)
 def read_level(line: str) -> tuple[str, bool]:
+    """As `judge_line`, but once for each outline."""
+    raw = line.encode(errors="replace")
+    outline = hash_outline(np.frombuffer(raw, np.uint8), 0, len(raw), VOCABULARY)
+    if outline not in _JUDGED:
+        if len(_JUDGED) > _MOST_OUTLINES:
+            _JUDGED.clear()
+        _JUDGED[outline] = judge_line(line)
+    return _JUDGED[outline]
+
+
+def judge_line(line: str) -> tuple[str, bool]:
     """The level in lower case, or an empty string, and whether the line tells of a failure. The first level counts."""
     level = _named_level(line[:_LONGEST])
-    if _FAILURE.search(line, 0, _LONGEST):
+    if any(rule.search(line, 0, _LONGEST) for rule in _FAILURE_RULES):
         return level or "error", True
     return level, level in FAILING
 
@@ -79,7 +95,8 @@ def _named_level(line: str) -> str:
         return _SYSLOG[int(priority[1]) % len(_SYSLOG)]
     prefix = _PREFIX.match(line)
     assert prefix
-    matches = [_INITIAL.match(line), _LEADING.match(line, prefix.end()), _ANYWHERE.search(line)]
+    leading = _LEADING.match(line, prefix.end())
+    matches = [_INITIAL.match(line), leading, _ANYWHERE.search(line, 0, leading.end() + 1 if leading else len(line))]
     words = [(match.start(match.lastindex), match[match.lastindex]) for match in matches if match and match.lastindex]
     return level_in_cell(min(words)[1]) if words else ""
 

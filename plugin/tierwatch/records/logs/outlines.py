@@ -35,24 +35,28 @@ def vocabulary_table(words: Iterable[str]) -> np.ndarray:
 def hash_outlines(data: np.ndarray, starts: np.ndarray, ends: np.ndarray, vocabulary: np.ndarray) -> np.ndarray:
     hashes = np.empty(len(starts), np.int64)
     for line in range(len(starts)):
-        at, end = starts[line], ends[line]
-        outline = np.int64(data[at])
-        while at < end:
-            first, part, slot, classes = at, 0, 0, 0
-            while at < end and _CLASSES[data[at]]:
-                byte = np.int64(data[at])
-                part, slot = part * 131 + byte, (slot * 31 + (byte | _LOWER_CASE)) & (_SLOTS - 1)
-                classes, at = classes | _CLASSES[byte], at + 1
-            if at == first:
-                part, at = np.int64(data[at]), at + 1
-            elif classes == _DIGIT:
-                part = part if at - first <= 3 and _is_status_place(data, first, starts[line]) else -1
-            elif not vocabulary[slot]:
-                part = -1 if classes & _DIGIT else -2 if data[first] < ord("a") else -3
-            outline = (outline ^ part) * _MULTIPLIER
-            outline ^= outline >> 29
-        hashes[line] = outline
+        hashes[line] = hash_outline(data, starts[line], ends[line], vocabulary)
     return hashes
+
+
+@kernel
+def hash_outline(data: np.ndarray, start: int, end: int, vocabulary: np.ndarray) -> int:
+    at, outline = start, int(np.int64(data[start])) if start < end else 0
+    while at < end:
+        first, part, slot, classes = at, 0, 0, 0
+        while at < end and _CLASSES[data[at]]:
+            byte = int(np.int64(data[at]))
+            part, slot = part * 131 + byte, (slot * 31 + (byte | _LOWER_CASE)) & (_SLOTS - 1)
+            classes, at = classes | _CLASSES[byte], at + 1
+        if at == first:
+            part, at = int(np.int64(data[at])), at + 1
+        elif classes == _DIGIT:
+            part = part if at - first <= 3 and _is_status_place(data, first, start) else -1
+        elif not vocabulary[slot]:
+            part = -1 if classes & _DIGIT else -2 if data[first] < ord("a") else -3
+        outline = (outline ^ part) * _MULTIPLIER
+        outline ^= outline >> 29
+    return outline
 
 
 @kernel(inline="always")

@@ -1,0 +1,123 @@
+"""HTCondor's job event log, in which the events of many jobs are interleaved."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from tierwatch.records.jobs.accounting import MAPPING
+from tierwatch.records.jobs.clock import Clock
+from tierwatch.records.jobs.columns import Columns
+from tierwatch.records.jobs.lines import Numbered, OnUnreadable, pages, with_attempts
+from tierwatch.records.jobs.mapped import MappedJobs
+from tierwatch.records.time_cells import TimeReader
+from tierwatch.source import Document
+from tierwatch.times import MINUTE
+
+_HEADER = re.compile(r"(\d{3}) \((\d+)\.(-?\d+)\.-?\d+\) ([\d/-]+)[ T](\d\d:\d\d:\d\d\S*) ?(.*)")
+_SUBMIT, _EXECUTE, _TERMINATED, _ABORTED, _HELD, _RELEASED = 0, 1, 5, 9, 12, 13
+_INTERRUPTIONS = {
+    2: ("failed", "error in executable"),
+    4: ("cancelled", "evicted"),
+    7: ("failed", "shadow exception"),
+    _HELD: ("failed", "held"),
+    24: ("failed", "reconnection failed"),
+    _EXECUTE: ("cancelled", "restarted"),
+}
+"""The events that end a run, with its status and reason, while the job goes on."""
+_SCHEDD = (re.compile(r"alias=([\w.-]+)"), re.compile(r"<\[?([\w.:-]+?)\]?:\d+[?>]"))
+_SITE = re.compile(r'GLIDEIN_Site = "(?!Unknown|\$)([^"]+)"|GridResource: (.+)')
+_EXIT_CODE, _SIGNAL = re.compile(r"\(return value (-?\d+)"), re.compile(r"\(signal (\d+)")
+# A start is the only step of the queue that the log shows.
+_MAPPING = replace(MAPPING, times={name: (name,) for name in ("submitted", "started", "ended")})
+
+
+class _Event(NamedTuple):
+    code: int
+    job_id: str
+    stamp: str
+    text: list[str]
+
+
+@dataclass
+class _Job:
+    attempts: list[Document] = field(default_factory=lambda: [{"status": "idle"}])
+    ce: str = ""
+
+    def take(self, code: int, time: float, text: str) -> bool:
+        """Whether the job has ended."""
+        attempt = self.attempts[-1]
+        if code in _INTERRUPTIONS and attempt["status"] == "running":
+            attempt["status"], attempt["reason"] = _INTERRUPTIONS[code]
+            attempt["ended"] = time
+            self.attempts.append(attempt := {"status": "idle", "submitted": time, "since": time})
+        if site := _SITE.search(text):
+            attempt["ce"] = site[1] or site[2]
+        if code == _SUBMIT:
+            self.ce = next((match[1] for pattern in _SCHEDD if (match := pattern.search(text))), "")
+        if code in (_SUBMIT, _RELEASED):
+            attempt.update(status="idle", submitted=time, since=time)
+        elif code == _HELD:  # it waits for its owner, not for the queue
+            attempt.update(status="held", submitted=None, since=time)
+        elif code == _EXECUTE:
+            attempt.update(status="running", started=time, since=time)
+        elif code == _TERMINATED:
+            exit_code, signal = (match and match[1] for match in (_EXIT_CODE.search(text), _SIGNAL.search(text)))
+            attempt.update(status="completed", ended=time, exit_code=exit_code, signal=signal)
+        elif code == _ABORTED:
+            # A running job that is removed is evicted first.
+            if len(self.attempts) > 1 and "started" not in attempt and time - self.attempts[-2]["ended"] < MINUTE:
+                self.attempts.pop()
+            self.attempts[-1].update(status="cancelled", reason="", ended=time)
+        return code in (_TERMINATED, _ABORTED)
+
+
+def recognises(lines: list[str]) -> bool:
+    return any(map(_HEADER.fullmatch, lines)) and ("..." in lines or bool(_HEADER.fullmatch(lines[0])))
+
+
+def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
+    reader = MappedJobs(_MAPPING, "ended")
+    for page in pages(_jobs(lines, clock, on_unreadable)):
+        records = [
+            {"id": job_id, "ce": job.ce, "retries": number, **attempt}
+            for job_id, job in page
+            for number, attempt in enumerate(job.attempts)
+        ]
+        documents = reader.table(Columns(records)).documents(traced=True)
+        yield from (with_attempts([next(documents) for _ in job.attempts]) for _, job in page)
+
+
+def _jobs(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[tuple[str, _Job]]:
+    """Each as it ends, then those that have not."""
+    in_flight: dict[str, _Job] = {}
+    times = TimeReader(clock.zone, "mdy")
+    for page in pages(_events(lines, clock, on_unreadable)):
+        for (number, event), time in zip(page, times.read([event.stamp for _, event in page]).tolist(), strict=True):
+            if not time > 0:
+                on_unreadable(number, f"{event.stamp!r} is not a time")
+            elif in_flight.setdefault(event.job_id, _Job()).take(event.code, time, "\n".join(event.text)):
+                yield event.job_id, in_flight.pop(event.job_id)
+    yield from ((job_id, job) for job_id, job in in_flight.items() if "since" in job.attempts[-1])
+
+
+def _events(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[tuple[int, _Event]]:
+    year = last_month = 0
+    current: tuple[int, _Event] | None = None
+    for number, line in lines:
+        header = _HEADER.fullmatch(line)
+        if current and (header or line == "..."):
+            yield current
+            current = None
+        if header:
+            code, cluster, process, date, time, text = header.groups()
+            if re.fullmatch(r"\d\d/\d\d", date):  # before version 8.8
+                year = (year or clock.first_year()) + (int(date[:2]) < last_month - 6)
+                last_month, date = int(date[:2]), f"{date}/{year}"
+            current = number, _Event(int(code), f"{int(cluster)}.{int(process)}", f"{date} {time}", [text])
+        elif current:
+            current[1].text.append(line)
+        elif line != "...":
+            on_unreadable(number, "not part of an event")
+    if current:
+        on_unreadable(current[0], "the event is cut short")
