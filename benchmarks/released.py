@@ -20,7 +20,8 @@ def environment(released: bool) -> dict[str, str]:
     folder = Path(tempfile.gettempdir(), f"tierwatch-{RELEASE}-{os.getuid()}") if released else _ROOT
     if not folder.exists():
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=_ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
     return {**os.environ, "PYTHONPATH": str(folder / "plugin")}
 
 

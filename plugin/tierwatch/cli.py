@@ -22,6 +22,9 @@ COMMANDS = {
     "status": "show each stream's lag and health",
     "incidents": "list incidents, or show one in full",
     "label": "mark an incident false or real",
+    "ack": "stop an incident's reminders",
+    "mute": "add, list or end mutes",
+    "test-alert": "send a test through each channel",
     "report": "write report.html from stored results",
     "forecast": "predict linked metrics at a given load",
 }
@@ -59,7 +62,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if name == chosen:
-            module = import_module(f"tierwatch.commands.{name}")
+            module = import_module(f"tierwatch.commands.{name.replace('-', '_')}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser

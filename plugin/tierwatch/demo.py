@@ -13,16 +13,19 @@ from tierwatch.config.loader import parse_config
 from tierwatch.config.schema import Config
 from tierwatch.documents import KINDS
 from tierwatch.engine import analyze
+from tierwatch.engine.replay import replay
 from tierwatch.errors import TierwatchError
 from tierwatch.files.options import ReadOptions
 from tierwatch.files.streams import open_readers, open_streams
 from tierwatch.onboarding.discovery import propose_streams
+from tierwatch.paging.text import plain_body
 from tierwatch.results.folder import FolderResults
 from tierwatch.results.indexed import IndexedResults
 from tierwatch.simulator import ZONE, Site, write_site
 from tierwatch.simulator.scoring import score
+from tierwatch.store.store import Store
 from tierwatch.terminal import print_table, say, warn
-from tierwatch.times import to_iso
+from tierwatch.times import spoken_time, to_iso
 from tierwatch.worker.cycle import Worker
 
 _OPTIONS = ReadOptions(timezone=ZONE)
@@ -83,3 +86,23 @@ def print_outcome(site: Site, results: FolderResults) -> None:
     caught = sum(map(bool, outcome.caught.values()))
     say()
     say(f"Planted faults: {caught} caught, {len(site.faults) - caught} missed. False incidents: {len(outcome.false)}.")
+
+
+def print_page(site: Site, results: FolderResults) -> None:
+    """The site's history pages nobody, so one of its faults is played again through the paging code."""
+    store = Store(results)
+    caught = {
+        told[0]["event"]["id"] for told in score(site.faults, list(results.read("incidents"))).caught.values() if told
+    }
+    over = [incident for incident in store.incidents_by_id(caught) if incident.status == "closed"]
+    if not over:
+        return
+    incident = max(over, key=lambda item: (bool(item.symptoms[0].evidence), item.severity == "high", item.period))
+    say()
+    say("One of them as on-call would have been told of it:")
+    for notice in replay(incident, store.anomalies_during(incident.streams, incident.reach), Config(timezone=ZONE)):
+        say()
+        say(f"  [{spoken_time(notice.time, ZONE)}] {notice.title}")
+        for line in plain_body(notice).splitlines():
+            say(f"  {line}")
+    say()

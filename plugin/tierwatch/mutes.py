@@ -36,10 +36,15 @@ class MuteSchedule:
                 return mute
         return None
 
+    def touches(self, period: Period) -> bool:
+        return any(any(self._occurrences(mute, period)) for mute in self._mutes)
+
     def _occurrences(self, mute: Mute, within: Period) -> Iterator[Period]:
         first = Period(-_FOREVER if mute.start is None else mute.start, _FOREVER if mute.end is None else mute.end)
         candidates = self._repeats(first, 1 if mute.every == "day" else 7, within) if mute.every else [first]
-        return (found for found in candidates if found.start < within.end and found.end > within.start)
+        until = _FOREVER if mute.until is None else mute.until
+        cut_short = (Period(start, min(end, until)) for start, end in candidates if start < until)
+        return filter(within.overlaps, cut_short)
 
     def _repeats(self, first: Period, days: int, within: Period) -> Iterator[Period]:
         # Adding days to a zoned datetime keeps the hour on the wall clock across clock changes.

@@ -13,6 +13,7 @@ HOUR = 3600
 DAY = 86400
 WEEK = 7 * DAY
 LONGEST_WINDOW = 31 * DAY
+END_OF_TIME = 2**35
 
 Seconds = Annotated[int, "duration"]
 """A setting written as `90s`, `15m`, `2h`, `7d` or `4w`."""
@@ -24,6 +25,12 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 class Period(NamedTuple):
     start: int
     end: int
+
+    def overlaps(self, other: "Period") -> bool:
+        return self.start < other.end and other.start < self.end
+
+
+NOTHING = Period(-END_OF_TIME, -END_OF_TIME)
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,12 @@ def spoken_duration(seconds: float) -> str:
             amount = seconds / size
             return f"{round(amount, 1 if amount < 10 else 0):g} {unit}"
     return f"{round(seconds, 1 if seconds < 1 else 0):g} s"
+
+
+def spoken_time(instant: float, zone: str) -> str:
+    """For a sentence, on the site's clock: `Tue 5 Mar 09:15 CET`."""
+    moment = datetime.fromtimestamp(instant, time_zone(zone))
+    return f"{moment:%a} {moment.day} {moment:%b %H:%M %Z}"
 
 
 def time_zone(name: str) -> ZoneInfo:

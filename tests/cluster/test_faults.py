@@ -4,59 +4,77 @@ import json
 import multiprocessing
 import random
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from itertools import groupby
+from types import SimpleNamespace
 
 import pytest
 
 from tests.support.made import MONDAY, at, log_lines
-from tests.support.proxy import proxy
+from tests.support.proxy import proxy, serving
 from tests.support.rig import Rig
 from tests.support.servers import server_or_skip
 from tierwatch.cluster import client
 from tierwatch.cluster.client import Cluster
 from tierwatch.config.connection import Connection
 from tierwatch.errors import ClusterError
-from tierwatch.times import HOUR
 
 OUTAGES = [("a", at(1, 6), at(1, 8)), ("b", at(2, 1), at(2, 3)), ("a", at(2, 12), at(2, 14))]
-PAGING = {"incidents": {"page_within": "30d"}}
 END = at(3)
+CYCLES = [at(1), at(1, 7), at(1, 12), at(2, 2), at(2, 7), at(2, 13), END]
 
 
-def undisturbed(rig):
+@pytest.fixture
+def inbox():
+    """A webhook. It keeps the bodies by the path that they were sent to."""
+    received = defaultdict(list)
+
+    def receive(method, path, headers, body):
+        if body:  # a sender that is killed may leave a request without one
+            received[path].append(json.loads(body))
+        return 200, {}
+
+    with serving(receive) as url:
+        yield SimpleNamespace(received=received, settings=lambda name: {"alerts": {"webhook_url": f"{url}/{name}"}})
+
+
+def undisturbed(rig, inbox, cycles=CYCLES):
     rig.add(log_lines(MONDAY, END, quiet=OUTAGES))
-    config = rig.config("calm", **PAGING)
-    rig.run(config, END)
+    config = rig.config("calm", **inbox.settings("calm"))
+    for now in cycles:
+        rig.run(config, now)
     return rig.results(config)
 
 
-def assert_nothing_lost(rig, config, expected):
+def assert_nothing_lost(rig, config, expected, inbox, killed=False):
     assert rig.results(config) == expected
-    told = Counter(found["tierwatch"]["incident_id"] for found in rig.read(config, "notifications"))
-    assert told == {identifier: 1 for kind, identifier in expected if kind == "incidents"}
-    assert len(told) == len(OUTAGES)
+    calm, received = inbox.received["/calm"], inbox.received["/tw"]
+    assert [body["tierwatch"]["action"] for body in calm] == ["opened", "resolved"] * len(OUTAGES)
+    # A kill between a post and its record repeats the post, under the same id.
+    assert ([body for body, _ in groupby(received)] if killed else received) == calm
 
 
-def test_sigkill_at_fifty_random_moments(rig):
-    expected, config, dice = undisturbed(rig), rig.config(**PAGING), random.Random(0)
-    kills, now, patience = 0, at(1), 0.5
-    while kills < 50:
-        child = multiprocessing.get_context("fork").Process(target=rig.run, args=(config, now))
-        child.start()
-        child.join(dice.uniform(0, patience))
-        child.kill()
-        child.join()
-        assert child.exitcode in (0, -9)
-        # The wait follows the machine's speed, so that most runs are killed and some get to their end.
-        killed = child.exitcode == -9
-        kills, patience, now = kills + killed, patience * (1.08 if killed else 0.7), min(END, now + HOUR * killed)
-    rig.run(config, END)
-    assert_nothing_lost(rig, config, expected)
+def test_sigkill_at_fifty_random_moments(rig, inbox):
+    expected, config, dice = undisturbed(rig, inbox), rig.config(**inbox.settings("tw")), random.Random(0)
+    kills, patience = 0, 0.5
+    for position, now in enumerate(CYCLES, 1):
+        while kills < 50 * position / len(CYCLES):
+            child = multiprocessing.get_context("fork").Process(target=rig.run, args=(config, now))
+            child.start()
+            child.join(dice.uniform(0, patience))
+            child.kill()
+            child.join()
+            assert child.exitcode in (0, -9)
+            # The wait follows the machine's speed, so that most runs are killed and some get to their end.
+            killed = child.exitcode == -9
+            kills, patience = kills + killed, patience * (1.08 if killed else 0.8)
+        rig.run(config, now)
+    assert_nothing_lost(rig, config, expected, inbox, killed=True)
 
 
-def test_busy_slow_partial_and_forgetful_servers(rig, monkeypatch):
+def test_busy_slow_partial_and_forgetful_servers(rig, inbox, monkeypatch):
     monkeypatch.setattr(client, "_PAGE", 4)
-    expected, dice, injected = undisturbed(rig), random.Random(1), Counter()
+    expected, dice, injected = undisturbed(rig, inbox), random.Random(1), Counter()
 
     def meddle(path, body, forward):
         fitting = ["429", "503", "reply lost"] + ["partial", "timed out"] * (
@@ -89,49 +107,52 @@ def test_busy_slow_partial_and_forgetful_servers(rig, monkeypatch):
         return None if fault == "reply lost" else (status, reply)
 
     with proxy(rig.url, meddle) as url:
-        config = rig.config(cluster={"url": url, "timeout": "2s", "retries": 20}, **PAGING)
-        for now in range(at(1), END + 1, 6 * HOUR):
+        config = rig.config(cluster={"url": url, "timeout": "2s", "retries": 20}, **inbox.settings("tw"))
+        for now in CYCLES:
             assert [outcome.status for outcome in rig.run(config, now)] == ["ok"]
     assert set(injected) == {None, "429", "503", "reply lost", "partial", "timed out", "items", "expired", "slow"}
-    assert_nothing_lost(rig, config, expected)
+    assert_nothing_lost(rig, config, expected, inbox)
 
 
 @pytest.mark.parametrize("blocked", ["windows-*", "incidents", "notifications", "state"])
-def test_a_read_only_index(rig, blocked):
-    expected, config = undisturbed(rig), rig.config(**PAGING)
-    rig.run(config, at(2))
-    rig.cluster.request("PUT", f"/{config.prefix}-{blocked}/_settings", {"index.blocks.write": True})
-    try:
-        told = rig.run(config, END)[0].message
-    except ClusterError as error:
-        told = str(error)
-    assert "block" in told
-    rig.cluster.request("PUT", f"/{config.prefix}-{blocked}/_settings", {"index.blocks.write": None})
-    rig.run(config, END + 600)
-    rig.run(rig.config("calm", **PAGING), END + 600)
-    assert len(rig.results(config)) > len(expected)
-    assert_nothing_lost(rig, config, rig.results(rig.config("calm", **PAGING)))
+def test_a_read_only_index(rig, inbox, blocked):
+    expected, config = undisturbed(rig, inbox), rig.config(**inbox.settings("tw"))
+    for now in CYCLES:
+        if now == at(2, 2):
+            rig.cluster.request("PUT", f"/{config.prefix}-{blocked}/_settings", {"index.blocks.write": True})
+            try:
+                told = rig.run(config, now)[0].message
+            except ClusterError as error:
+                told = str(error)
+            assert "block" in told
+            rig.cluster.request("PUT", f"/{config.prefix}-{blocked}/_settings", {"index.blocks.write": None})
+        rig.run(config, now)
+    health = [body["tierwatch"]["status"] for body in inbox.received["/tw"] if body["tierwatch"]["action"] == "health"]
+    assert health == ["failing", "ok"] * (blocked == "windows-*")
+    inbox.received["/tw"] = [body for body in inbox.received["/tw"] if body["tierwatch"]["action"] != "health"]
+    assert_nothing_lost(rig, config, expected, inbox)
 
 
-def test_the_server_restarts_in_mid_run(tmp_path):
+def test_the_server_restarts_in_mid_run(tmp_path, inbox):
     with server_or_skip("opensearch-2") as server:
         rig, writes = Rig(server.url, "t", tmp_path), []
-        expected = undisturbed(rig)
+        expected = undisturbed(rig, inbox)
 
         def meddle(path, body, forward):
             reply = forward()
             writes.extend([path] * ("_bulk" in path))
-            if len(writes) == 4 and "_bulk" in path:
+            if len(writes) == 12 and "_bulk" in path:
                 server.restart()
                 rig.cluster.request("GET", "/_cluster/health", params={"wait_for_status": "yellow"})
                 return None
             return reply
 
         with proxy(server.url, meddle) as url:
-            config = rig.config(cluster={"url": url}, **PAGING)
-            assert rig.run(config, END)[0].status == "ok"
-        assert len(writes) > 4
-        assert_nothing_lost(rig, config, expected)
+            config = rig.config(cluster={"url": url}, **inbox.settings("tw"))
+            for now in CYCLES:
+                assert rig.run(config, now)[0].status == "ok"
+        assert len(writes) > 12
+        assert_nothing_lost(rig, config, expected, inbox)
 
 
 def test_a_request_that_is_too_large_is_split(rig):

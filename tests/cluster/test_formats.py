@@ -14,10 +14,12 @@ import pytest
 from tests.support.made import MONDAY, at, during, log_lines, rhythm
 from tests.support.rig import Rig
 from tierwatch.cluster.client import Action
-from tierwatch.incidents.labelling import label
+from tierwatch.incidents.verdicts import VerdictRequest
 from tierwatch.migrations import FORMAT
 from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
+from tierwatch.store.store import Store
+from tierwatch.store.triage import label
 from tierwatch.times import HOUR, to_iso
 
 RECORDED = Path(__file__).parent / "formats"
@@ -56,11 +58,17 @@ if __name__ == "__main__":
         rig, config = prepare(sys.argv[1], Path(scratch))
     rig.run(config, SAVED_AT)
     store = rig.store(config)
-    label(store, rig.read(config, "incidents")[0]["event"]["id"], SAVED_AT, "real", note="a power cut")
+    label(
+        Store(store),
+        VerdictRequest(rig.read(config, "incidents")[0]["event"]["id"], "real", note="a power cut"),
+        SAVED_AT,
+    )
     store.refresh("state")
-    hits = [hit for kind in ("state", "verdicts", "incidents") for hit in store.hits(kind)]
-    for hit in hits:
-        hit["_source"].pop("lease", None)
+    entries = [entry for kind in ("state", "verdicts", "incidents") for entry in store.entries(kind)]
+    rows = [
+        (store.indices.pattern(kind), name, {**document, "lease": None} if "lease" in document else document)
+        for kind, name, document in entries
+    ]
     with (RECORDED / f"{FORMAT}.json.gz").open("xb") as file:
-        file.write(gzip.compress(json.dumps([(hit["_index"], hit["_id"], hit["_source"]) for hit in hits]).encode()))
+        file.write(gzip.compress(json.dumps(rows).encode()))
     rig.cluster.request("DELETE", "/formats*")

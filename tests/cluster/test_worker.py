@@ -6,7 +6,6 @@ import pytest
 from tests.support.made import MONDAY, at, log_lines, run_documents
 from tests.support.rig import FakeClock, comparable
 from tierwatch.cli import main
-from tierwatch.cluster.client import Action
 from tierwatch.documents import KINDS, period_of
 from tierwatch.results.folder import FolderResults
 from tierwatch.times import HOUR, MINUTE, WEEK, from_iso, to_iso
@@ -61,39 +60,6 @@ def test_the_lpc_trace_from_a_file_and_through_the_server(rig, data_dir):
     stops = [period_of(item) for item in found.values() if item["tierwatch"]["kind"] == "flow_stop"]
     assert all(any(start < from_iso(day) < end for start, end in stops) for day in ("2004-11-13", "2005-04-30"))
     assert len(found) <= 2 * 34
-
-
-def test_an_incident_opens_escalates_and_closes_with_one_notification_each(rig):
-    slow = [line for n, line in enumerate(log_lines(at(2, 5), at(2, 6), "a", 5)) if n % 3 == 0]
-    rig.add(
-        [
-            *log_lines(MONDAY, at(3), "a", 5, quiet=[("a", at(2, 5), at(2, 9))]),
-            *slow,
-            *log_lines(MONDAY, at(3), "b", 300),
-        ]
-    )
-    config, seen = rig.config(kibana={"url": "https://kibana.example.org"}), []
-    for hour in (5, 5.25, 5.25, 5.75, 7, 8, 14):
-        assert statuses(rig.run(config, at(2, hour) + SOON)) == ["ok"]
-        seen.append(
-            [(found["tierwatch"]["status"], found["tierwatch"]["severity"]) for found in rig.read(config, "incidents")]
-        )
-    assert seen == [[], *[[("open", "medium")]] * 3, *[[("open", "high")]] * 2, [("closed", "high")]]
-    told = rig.read(config, "notifications")
-    assert [found["event"]["action"] for found in told] == ["opened", "escalated"]
-    assert told[0]["event"]["url"].startswith("https://kibana.example.org/app/discover#/")
-
-
-@pytest.mark.parametrize("why", ["catch_up", "muted"])
-def test_history_and_maintenance_page_nobody(rig, why):
-    rig.add(log_lines(MONDAY, at(3), quiet=[OUTAGE]))
-    config = rig.config(
-        mutes=[{"entity": "a*", "start": to_iso(OUTAGE[1]), "end": to_iso(OUTAGE[2])}] * (why == "muted")
-    )
-    rig.run(config, at(3) if why == "catch_up" else at(2, 8))
-    (incident,) = rig.read(config, "incidents")
-    assert incident["tierwatch"][why] is True
-    assert rig.read(config, "notifications") == []
 
 
 def test_late_documents_correct_their_windows_and_retract_a_false_silence(rig):
@@ -157,25 +123,16 @@ def test_damaged_or_newer_state_is_refused_and_left_as_it_is(rig, change, told):
     config = rig.config()
     rig.run(config, at(0, 12))
     rig.store(config).refresh("state")
-    hits = [
-        hit
-        for hit in rig.store(config).hits("state")
-        if change.keys() <= hit["_source"].keys() and hit["_source"].get("name") != "incidents"
+    damaged = [
+        entry._replace(document={**entry.document, **change})
+        for entry in rig.store(config).entries("state")
+        if change.keys() <= entry.document.keys() and entry.document.get("name") != "incidents"
     ]
-    rig.cluster.bulk([Action("index", hit["_index"], hit["_id"], {**hit["_source"], **change}) for hit in hits])
+    rig.store(config).put(damaged)
     (outcome,) = rig.run(config, at(1))
     assert (outcome.status, told in outcome.message) == ("failing", True)
-    assert all(rig.store(config).get("state", hit["_id"])["_source"] == {**hit["_source"], **change} for hit in hits)
-    assert statuses(rig.run(config, at(1), relearn=True)) == ["ok"]
-
-
-def test_a_changed_config_keeps_the_models_that_it_does_not_affect(rig):
-    rig.add(log_lines(MONDAY, at(2)))
-    streams = [{"name": name, "index": rig.index} for name in "xy"]
-    rig.run(rig.config(streams=streams), at(1) + SOON)
-    streams[0]["delay"], streams[1]["detectors"] = "1m", {"log_rate": {"sensitivity": 2}}
-    outcomes = rig.run(rig.config(streams=streams), at(1, 1) + SOON)
-    assert [outcome.progress.documents["windows"] for outcome in outcomes] == [4, 100]
+    assert all(rig.store(config).get("state", entry.id).document == entry.document for entry in damaged)
+    assert statuses(rig.run(config, at(1), relearn=["logs"])) == ["ok"]
 
 
 def test_a_worker_that_lost_its_lease_cannot_overwrite_newer_state(rig):
@@ -233,4 +190,4 @@ def test_verdicts_from_the_command_line_and_from_dev_tools(rig, capsys):
         "false",
     ]
     assert rig.read(config, "notifications") == []
-    assert sum("error" in found["tierwatch"] for found in rig.store(config).verdicts()) == 1
+    assert sum("error" in found["tierwatch"] for found in rig.store(config).find("verdicts")) == 1

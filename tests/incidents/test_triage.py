@@ -5,10 +5,13 @@ import pytest
 from tests.support.made import MONDAY, at, log_lines, openings, run_documents
 from tierwatch.algorithms.templates import mine_templates
 from tierwatch.cli import main
-from tierwatch.config.schema import Config, ExplanationSettings, IncidentSettings
+from tierwatch.config.schema import Config, ExplanationSettings
+from tierwatch.documents.findings import Anomaly, Origin
 from tierwatch.incidents.grouping import group_anomalies
-from tierwatch.incidents.verdicts import read_verdicts, resolve
-from tierwatch.times import to_iso
+from tierwatch.incidents.verdicts import VerdictRequest, judge
+from tierwatch.store.findings_json import read_anomaly
+from tierwatch.store.incidents_json import read_incident
+from tierwatch.times import HOUR, Period, to_iso
 
 BURSTS = [at(day, hour) for day, hour in ((2, 1), (3, 4), (4, 2), (5, 0.5), (7, 3), (8, 5))]
 DN = "/DC=org/DC=example/CN=transfer robot"
@@ -25,11 +28,11 @@ def nights():
 
 
 def judged(results, *said):
-    documents = [
-        resolve({"incident_id": incident["event"]["id"], **words}, incident, results["anomalies"], at(20))
-        for incident, words in zip(results["incidents"], said, strict=False)
+    anomalies = [read_anomaly(document) for document in results["anomalies"]]
+    return [
+        judge(VerdictRequest(incident.id, **words), incident, anomalies)
+        for incident, words in zip(map(read_incident, results["incidents"]), said, strict=False)
     ]
-    return read_verdicts(documents)
 
 
 def test_two_false_verdicts_quieten_a_burst_but_no_other_fault():
@@ -90,19 +93,8 @@ def test_templates_keep_outcomes_apart_whatever_the_order():
 
 
 def anomaly(hour, entity, stream="s", service="x", kind="surge", severity="high", places=None):
-    fields = {
-        "stream": stream,
-        "entity": entity,
-        "detector": "d",
-        "kind": kind,
-        "service": service,
-        "severity": severity,
-    }
-    return {
-        "@timestamp": to_iso(at(0, hour)),
-        "event": {"end": to_iso(at(0, hour + 0.25))},
-        "tierwatch": {**fields, "places": places or [entity], "muted": False, "linger": 0},
-    }
+    period, origin = Period(at(0, hour), at(0, hour + 0.25)), Origin(stream, "d", service)
+    return Anomaly(period, entity, severity, 1, {}, kind, "", places or (), notable=severity != "low", origin=origin)
 
 
 @pytest.mark.parametrize(
@@ -118,4 +110,4 @@ def anomaly(hour, entity, stream="s", service="x", kind="surge", severity="high"
     ],
 )
 def test_what_belongs_together(anomalies, sizes):
-    assert [len(group.members()) for group in group_anomalies(anomalies[::-1], IncidentSettings())] == sizes
+    assert [sum(map(len, runs)) for runs in group_anomalies(anomalies[::-1], HOUR)] == sizes

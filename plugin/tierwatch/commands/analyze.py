@@ -20,14 +20,14 @@ def run(args: argparse.Namespace) -> None:
     from tierwatch.engine import analyze
     from tierwatch.files.streams import open_streams
     from tierwatch.incidents.display import print_incidents
-    from tierwatch.incidents.verdicts import read_verdicts
     from tierwatch.report.folder import write_folder_report
     from tierwatch.results.folder import FolderResults
+    from tierwatch.store.store import Store
 
     config = read_config(args, window=args.window, timezone=args.timezone)
     learn_until = instant(args.learn_until, "--learn-until", config.timezone)
     results = FolderResults(args.out)
-    verdicts = read_verdicts(results.verdicts())
+    verdicts = Store(results).verdicts()
     notes: list[str] = []
 
     def note(text: str) -> None:
@@ -37,5 +37,5 @@ def run(args: argparse.Namespace) -> None:
     streams = open_streams(args.paths, read_options(args), config, note, args.window is not None)
     results.write(analyze(config, streams, learn_until, verdicts, note))
     report = write_folder_report(results, ", ".join(Path(path).name or str(path) for path in args.paths[:3]), notes)
-    print_incidents(list(results.read("incidents")), _LISTED)
+    print_incidents(Store(results).incidents(), _LISTED)
     say(f"Report: {report}")

@@ -11,15 +11,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from tierwatch.channels import open_channels
     from tierwatch.cluster.client import Cluster
     from tierwatch.onboarding.diagnosis import diagnose
+    from tierwatch.paging.review import idle_rules
     from tierwatch.results.indexed import IndexedResults
     from tierwatch.worker.checkpoint import state_name
     from tierwatch.worker.lease import Holder, Lease
 
     config, clock = read_config(args), Clock()
-    config.alerts.webhook()
+    open_channels(config.alerts)
     say(f"ok       config: {len(config.streams)} stream(s)")
+    for warning in idle_rules(config):
+        say(f"warning  config: {warning}")
     cluster = Cluster.connect(config.cluster)
     say(f"ok       cluster: {cluster.info} at {config.cluster.url}")
     if not config.cluster.verify_tls:

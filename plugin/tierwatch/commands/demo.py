@@ -43,4 +43,5 @@ def run(args: argparse.Namespace) -> None:
                 demo.through_cluster(site, results, Connection(server.url))
     report = write_folder_report(results, f"simulated site {args.seed}")
     demo.print_outcome(site, results)
+    demo.print_page(site, results)
     say(f"Report: {report}")

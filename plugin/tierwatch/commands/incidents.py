@@ -15,17 +15,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from tierwatch.incidents.display import print_incident, print_incidents
-    from tierwatch.incidents.labelling import find_incident
+    from tierwatch.store.incidents_json import incident_json
+    from tierwatch.store.store import Store
+    from tierwatch.store.triage import find_incident
 
-    incidents = list(open_results(args).read("incidents", read_period(args)))
+    store = Store(open_results(args))
+    incidents = store.incidents(read_period(args))
     if args.id:
         incidents = [find_incident(incidents, args.id)]
     elif args.open:
-        incidents = [incident for incident in incidents if incident["tierwatch"]["status"] == "open"]
+        incidents = [incident for incident in incidents if incident.status == "open"]
     if args.json:
-        for incident in sorted(incidents, key=lambda found: found["@timestamp"])[-args.limit :]:
-            print(json.dumps(incident))
+        for incident in sorted(incidents, key=lambda item: item.period.start)[-args.limit :]:
+            print(json.dumps(incident_json(incident)))
     elif args.id:
-        print_incident(incidents[0])
+        print_incident(incidents[0], store.notifications_of([incidents[0].id]))
     else:
         print_incidents(incidents, args.limit)

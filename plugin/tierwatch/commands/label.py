@@ -1,6 +1,7 @@
 import argparse
 
 from tierwatch.commands.options import add_results, open_results
+from tierwatch.errors import ConfigError
 from tierwatch.terminal import say
 from tierwatch.times import Clock
 
@@ -14,7 +15,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from tierwatch.incidents.labelling import label
+    from tierwatch.incidents.verdicts import VerdictRequest
+    from tierwatch.store.store import Store
+    from tierwatch.store.triage import label
 
-    incident = label(open_results(args), args.id, Clock().now(), args.verdict, args.severity, args.note)
-    say(f"Labelled {incident['event']['id']}: {incident['message']}")
+    try:
+        request = VerdictRequest(args.id, args.verdict, args.severity, args.note)
+    except ValueError as error:
+        raise ConfigError(str(error)) from None
+    incident = label(Store(open_results(args)), request, Clock().now())
+    say(f"Labelled {incident.id}: {incident.message}")

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tierwatch.errors import ConfigError
-from tierwatch.times import Clock, Period, check_window, from_iso, parse_duration, time_zone
+from tierwatch.times import END_OF_TIME, Clock, Period, check_window, from_iso, parse_duration, time_zone
 
 if TYPE_CHECKING:
     from tierwatch.config.schema import Config
     from tierwatch.results import Results
+    from tierwatch.store.store import Store
 
 _USUAL_PATHS = (Path("tierwatch.yml"), Path("/etc/tierwatch/tierwatch.yml"))
-_END_OF_TIME = 2**35
 
 
 def add_config(parser: argparse.ArgumentParser, optional: bool = False) -> None:
@@ -41,11 +41,15 @@ def open_results(args: argparse.Namespace) -> "Results":
         from tierwatch.results.folder import FolderResults
 
         return FolderResults(args.results)
+    return open_store(read_config(args)).results
+
+
+def open_store(config: "Config") -> "Store":
     from tierwatch.cluster.client import Cluster
     from tierwatch.results.indexed import IndexedResults
+    from tierwatch.store.store import Store
 
-    config = read_config(args)
-    return IndexedResults(Cluster.connect(config.cluster), config.prefix)
+    return Store(IndexedResults(Cluster.connect(config.cluster), config.prefix))
 
 
 def add_period(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +61,7 @@ def read_period(args: argparse.Namespace) -> Period | None:
     since, until = instant(args.since, "--since", "UTC"), instant(args.until, "--until", "UTC")
     if since is None and until is None:
         return None
-    return Period(0 if since is None else since, _END_OF_TIME if until is None else until)
+    return Period(0 if since is None else since, END_OF_TIME if until is None else until)
 
 
 def read_config(args: argparse.Namespace, **overrides: Any) -> "Config":

@@ -1,9 +1,9 @@
 import argparse
 import json
 
-from tierwatch.commands.options import add_config, read_config
-from tierwatch.terminal import print_table, say
-from tierwatch.times import Clock, from_iso, spoken_duration
+from tierwatch.commands.options import add_config, open_store, read_config
+from tierwatch.terminal import print_table, say, warn
+from tierwatch.times import Clock, spoken_duration, to_iso
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,30 +12,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from tierwatch.cluster.client import Cluster
-    from tierwatch.results.indexed import IndexedResults
+    from tierwatch.channels.backlog import find_backlogs
+    from tierwatch.documents.health import UNHEALTHY
+    from tierwatch.store.notifications_json import health_json
 
     config, now = read_config(args), Clock().now()
-    store = IndexedResults(Cluster.connect(config.cluster), config.prefix)
-    health = {found["tierwatch"]["stream"]: found for found in store.find("health")}
+    store = open_store(config)
+    by_stream, backlogs = store.health(), find_backlogs(store, config.alerts, now)
     rows, remarks = [], []
     for stream in config.streams:
-        if stream.name not in health:
+        if (health := by_stream.get(stream.name)) is None:
             rows.append((stream.name, "never run", "", "", ""))
             continue
-        fields = health[stream.name]["tierwatch"]
-        idle = now - from_iso(health[stream.name]["@timestamp"])
-        status = "stalled" if idle > config.alerts.stalled_after else fields["status"]
-        scored = fields.get("scored_until", "")
-        lag = scored and spoken_duration(now - from_iso(scored))
-        rows.append((stream.name, status, scored, lag, f"{spoken_duration(round(idle))} ago by {fields['worker']}"))
-        said = [health[stream.name]["message"]] * (fields["status"] != "ok") + fields.get("notes", [])
+        idle, scored = now - health.time, health.scored_until
+        status = "stalled" if idle > config.alerts.stalled_after else health.status
+        lag = "archive" if stream.archive else spoken_duration(now - scored) if scored else ""
+        tried = f"{spoken_duration(round(idle))} ago by {health.worker}"
+        rows.append((stream.name, status, to_iso(scored) if scored else "", lag, tried))
+        said = [health.message] * (health.status != "ok") + health.notes
+        said += ["if no more documents are to come, set `archive: true` on it"] * (status == "dormant")
         remarks += [f"{stream.name}: {remark}" for remark in said]
     if args.json:
-        for found in health.values():
-            print(json.dumps(found))
+        for health in by_stream.values():
+            print(json.dumps(health_json(health)))
     else:
         print_table(("STREAM", "STATUS", "SCORED UNTIL", "LAG", "LAST TRIED"), rows)
         for remark in remarks:
             say(remark)
-    return int(any(row[1] in ("failing", "stalled") for row in rows))
+    for backlog in backlogs:
+        (warn if args.json else say)(backlog)
+    return int(bool(backlogs) or any(row[1] in (*UNHEALTHY, "stalled") for row in rows))

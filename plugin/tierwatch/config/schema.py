@@ -12,7 +12,7 @@ from tierwatch.config.connection import Connection
 from tierwatch.config.jobs import JobMapping
 from tierwatch.config.kibana import Kibana
 from tierwatch.config.metrics import MetricSelection
-from tierwatch.times import DAY, HOUR, MINUTE, Seconds, check_window, time_zone
+from tierwatch.times import DAY, END_OF_TIME, HOUR, MINUTE, Seconds, check_window, time_zone
 
 Instant = Annotated[int, "instant"]
 """A setting written in ISO 8601; without an offset it is in the site's time zone."""
@@ -111,12 +111,18 @@ class Mute:
     end: Instant | None = None
     every: Literal["day", "week"] | None = None
     reason: str = ""
+    until: Instant | None = None
+    """It covers nothing from then on, however it repeats."""
 
     def __post_init__(self) -> None:
         if self.start is not None and self.end is not None and self.end <= self.start:
             raise ValueError("end must be after start")
         if self.every and (self.start is None or self.end is None):
             raise ValueError("every needs the start and end of the first occurrence")
+
+    @property
+    def last_covered(self) -> int:
+        return min(END_OF_TIME if self.every or self.end is None else self.end, self.until or END_OF_TIME)
 
     def covers_stream(self, name: str) -> bool:
         return fnmatchcase(name, self.stream)

@@ -85,7 +85,8 @@ class Anomaly(Window):
     """Query DSL that narrows the link in a page to the documents at fault."""
     catch_up: bool = False
     """Found long after the fact. The engine fills in this and `notable`."""
-    notable: bool = True
+    notable: bool | None = True
+    """Whether it is worth a look by itself. None in one that format 1 wrote."""
 
     @property
     def blamed(self) -> list[str]:

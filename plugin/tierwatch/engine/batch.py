@@ -6,15 +6,16 @@ from dataclasses import replace
 
 from tierwatch.config.schema import Config, Stream
 from tierwatch.documents import Kind
+from tierwatch.documents.responses import Verdict
+from tierwatch.engine.correlation import Correlation, Scope
 from tierwatch.engine.scorer import StreamScorer
 from tierwatch.engine.span import check_length, find_span
-from tierwatch.incidents.annotate import apply_verdicts, link_similar
-from tierwatch.incidents.summary import build_incidents
-from tierwatch.incidents.verdicts import Verdict
+from tierwatch.results.memory import MemoryResults
 from tierwatch.source import Document, Source
 from tierwatch.store.findings_json import findings_json
+from tierwatch.store.store import Store
 from tierwatch.terminal import progress_bar
-from tierwatch.times import Clock, Grid, Period, ceil_to, floor_to
+from tierwatch.times import NOTHING, Clock, Grid, Period, ceil_to, floor_to
 
 
 def analyze(
@@ -28,8 +29,7 @@ def analyze(
     """Every document of these streams; the incidents come last."""
     clock = clock or Clock()
     config = replace(config, streams=tuple(stream for stream, _ in streams))
-    anomalies = []
-    scored_until = {}
+    store, scopes = Store(MemoryResults()), {}
     for stream, source in streams:
         span = find_span(stream, source, clock.now())
         if span is None:
@@ -42,15 +42,13 @@ def analyze(
         scorer = StreamScorer(config, stream, source, clock, verdicts, learn_until and min(learn_until, windows.end))
         with progress_bar(stream.name, len(windows), " windows") as bar:
             for scored in scorer.score(windows.period, covered):
-                documents = list(findings_json(scored.findings))
-                anomalies += [document for kind, document in documents if kind == "anomalies"]
-                yield from documents
+                store.add_anomalies(scored.findings.anomalies)
+                yield from findings_json(scored.findings)
                 bar.update(len(scored.windows))
-        scored_until[stream.name] = windows.end
+        scopes[stream.name] = Scope(NOTHING, windows.end)
         for note in ([span.stray_note()] if span.strays else []) + scorer.notes():
             on_note(f"{stream.name}: {note}")
-    incidents = build_incidents(anomalies, config, [stream for stream, _ in streams], scored_until)
-    link_similar(incidents)
-    apply_verdicts(incidents, verdicts)
-    for incident in incidents:
+    if scopes:
+        Correlation(store, config, scopes, verdicts).update()
+    for incident in sorted(store.results.read("incidents"), key=lambda item: (item["@timestamp"], item["event"]["id"])):
         yield "incidents", incident

@@ -8,11 +8,11 @@ from tierwatch.config.detectors import enabled_detectors, settings_of
 from tierwatch.config.schema import Config, Stream
 from tierwatch.detectors.contract import Context
 from tierwatch.documents.findings import Findings
+from tierwatch.documents.responses import Verdict
 from tierwatch.engine.stamping import Stamper
 from tierwatch.explanations.episodes import EpisodeExplainer
 from tierwatch.features.blocks import FeatureBuilder, State
 from tierwatch.incidents.memory import VerdictMemory
-from tierwatch.incidents.verdicts import Verdict
 from tierwatch.mutes import MuteSchedule
 from tierwatch.redaction import Cleaner
 from tierwatch.source import Source

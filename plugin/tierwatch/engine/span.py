@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from tierwatch.config.schema import Stream
 from tierwatch.errors import ConfigError
 from tierwatch.source import Source
-from tierwatch.times import DAY, WEEK, Grid, Period, ceil_to, floor_to, format_duration, to_iso
+from tierwatch.times import DAY, END_OF_TIME, WEEK, Grid, Period, ceil_to, floor_to, format_duration, to_iso
 
 LONG_GAP = 90 * DAY
 MAX_GAP = 730 * DAY
 MAX_WINDOWS = 2_000_000
-_END_OF_TIME = 2**35
 _REAL_SHARE = 0.01
 _REAL_COUNT = 1000
 
@@ -69,7 +68,7 @@ def check_length(stream: Stream, windows: Grid) -> None:
 def _active_days(stream: Stream, source: Source, now: float, within: Period | None) -> dict[int, int]:
     """A live stream with a `history` is asked for no more than that, so that cold tiers stay asleep."""
     if stream.history is not None:
-        recent = source.active_days(Period(floor_to(now - WEEK - stream.history, DAY), _END_OF_TIME))
+        recent = source.active_days(Period(floor_to(now - WEEK - stream.history, DAY), END_OF_TIME))
         if any(now - WEEK <= day <= now for day in recent):
             return recent
     return source.active_days(within and Period(floor_to(within.start, DAY), ceil_to(within.end, DAY)))

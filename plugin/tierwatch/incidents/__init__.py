@@ -1,1 +1,1 @@
-"""Anomalies become incidents: grouping, explanations and the memory of verdicts."""
+"""Which anomalies are one problem, and whether it is worth a look. Nothing here reads or writes."""

@@ -2,55 +2,52 @@
 
 from collections.abc import Iterable, Sequence
 
-from tierwatch.documents import period_of
-from tierwatch.source import Document
+from tierwatch.documents.findings import Explanation
+from tierwatch.documents.incident import Incident, Lookalike
+from tierwatch.documents.notification import Notification
 from tierwatch.terminal import print_table, say
-from tierwatch.times import spoken_duration
+from tierwatch.times import spoken_duration, to_iso
 
 
-def print_incidents(incidents: Sequence[Document], limit: int) -> None:
+def print_incidents(incidents: Sequence[Incident], limit: int) -> None:
     """The newest `limit`, oldest first, so that the newest ends up beside the prompt."""
     if not incidents:
         say("No incidents.")
         return
-    shown = sorted(incidents, key=lambda incident: (incident["@timestamp"], incident["event"]["id"]))[-limit:]
+    shown = sorted(incidents, key=lambda incident: (incident.period.start, incident.id))[-limit:]
     rows = [
-        (
-            incident["event"]["id"],
-            _minute(incident["@timestamp"]),
-            _length(incident),
-            incident["tierwatch"]["severity"],
-            _state(incident),
-            incident["message"],
-        )
-        for incident in shown
+        (item.id, minute(item.period.start), _length(item), item.severity, _state(item), item.message) for item in shown
     ]
     print_table(("ID", "OPENED (UTC)", "LASTED", "SEVERITY", "STATE", "WHAT"), rows)
     if len(shown) < len(incidents):
         say(f"These are the newest {len(shown)} of {len(incidents)} incidents.")
 
 
-def print_incident(incident: Document) -> None:
-    fields = incident["tierwatch"]
-    say(incident["message"])
+def print_incident(incident: Incident, notices: Sequence[Notification] = ()) -> None:
+    say(incident.message)
     say()
     facts = {
-        "Incident": incident["event"]["id"],
-        "Opened": f"{_minute(incident['@timestamp'])} UTC, for {_length(incident)}",
-        "Severity": fields["severity"],
-        "State": _state(incident) + (", found in history" if fields["catch_up"] else ""),
-        "Now part of": fields.get("superseded_by"),
-        "Where": ", ".join(fields["places"] or fields["streams"]),
-        "Note": fields.get("note"),
-        "Documents": incident["event"].get("url"),
+        "Incident": incident.id,
+        "Opened": f"{minute(incident.period.start)} UTC, for {_length(incident)}",
+        "Severity": incident.severity,
+        "State": _state(incident) + (", found in history" if incident.catch_up else ""),
+        "Now part of": incident.superseded_by,
+        "Where": ", ".join(incident.places or incident.streams),
+        "Note": incident.note,
+        "Documents": incident.url,
     }
     for name, fact in facts.items():
         if fact:
             say(f"{name + ':':<13}{fact}")
-    _section("Why", (line for item in fields["explanations"] for line in _explanation(item)))
-    _section("Seen by", (f"{run['stream']} {run['detector']}: {run['message']}" for run in fields["members"]))
-    _section("Context", (f"{_minute(note['@timestamp'])}  {note['message']}" for note in fields["context"]))
-    _section("Similar earlier incidents", (line for other in fields["similar"] for line in _similar(other)))
+    _section("Why", (line for item in incident.explanations for line in _explanation(item)))
+    _section("Seen by", (f"{run.stream} {run.detector}: {run.message}" for run in incident.members))
+    _section("Context", (f"{minute(remark.time)}  {remark.message}" for remark in incident.context))
+    _section("Similar earlier incidents", (line for other in incident.similar for line in _similar(other)))
+    _section("Told", map(_told, notices))
+
+
+def minute(instant: float) -> str:
+    return to_iso(instant)[:16].replace("T", " ")
 
 
 def _section(title: str, lines: Iterable[str]) -> None:
@@ -61,26 +58,26 @@ def _section(title: str, lines: Iterable[str]) -> None:
         say(f"  {line}")
 
 
-def _explanation(item: Document) -> list[str]:
-    examples = item.get("job_ids") or ([item["example"]] if item.get("example") else [])
-    return [item["text"], *(f"    {example}" for example in examples)]
+def _explanation(item: Explanation) -> list[str]:
+    examples = item.details.get("job_ids") or filter(None, [item.details.get("example")])
+    return [item.text, *(f"    {example}" for example in examples)]
 
 
-def _similar(other: Document) -> list[str]:
-    said = ": ".join(other[key] for key in ("verdict", "note") if key in other)
-    line = f"{other['id']}  {_minute(other['@timestamp'])}  {other['similarity']:.0%}  {other['message']}"
+def _similar(other: Lookalike) -> list[str]:
+    said = ": ".join(filter(None, (other.verdict, other.note)))
+    line = f"{other.id}  {minute(other.time)}  {other.similarity:.0%}  {other.message}"
     return [line, f"    {said}"] if said else [line]
 
 
-def _state(incident: Document) -> str:
-    fields = incident["tierwatch"]
-    return ", ".join(filter(None, (fields["status"], fields["muted"] and "muted", fields.get("verdict"))))
+def _told(notice: Notification) -> str:
+    deliveries = ", ".join(f"{channel} {delivery.status}" for channel, delivery in notice.deliveries.items())
+    return f"{minute(notice.time)}  {notice.action}  {deliveries or 'no channel'}"
 
 
-def _length(incident: Document) -> str:
-    start, end = period_of(incident)
-    return spoken_duration(end - start)
+def _state(incident: Incident) -> str:
+    marks = incident.muted and "muted", incident.acknowledged and "acknowledged", incident.verdict
+    return ", ".join([incident.status, *(mark for mark in marks if isinstance(mark, str))])
 
 
-def _minute(timestamp: str) -> str:
-    return timestamp[:16].replace("T", " ")
+def _length(incident: Incident) -> str:
+    return spoken_duration(incident.period.end - incident.period.start)

@@ -3,40 +3,27 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from tierwatch.config.schema import IncidentSettings
-from tierwatch.documents import period_of
-from tierwatch.documents.findings import rank
-from tierwatch.source import ALL, Document
+from tierwatch.documents.findings import Anomaly, rank
+from tierwatch.documents.incident import Series, series_of
+from tierwatch.incidents.symptoms import silences_stream
 from tierwatch.times import DAY, HOUR
-
-Series = tuple[str, str, str]
-"""Stream, detector and entity."""
 
 _CROWD = 3  # this many entities of one stream that fail alike and at once have a common cause
 _LOW_KEEPS_OPEN = DAY
 
 
 class Member:
-    """An anomaly document, with the fields that grouping reads."""
+    """An anomaly, with what grouping reads of it."""
 
-    def __init__(self, document: Document, settings: IncidentSettings) -> None:
-        fields = document["tierwatch"]
-        self.document = document
-        self.start, self.end = period_of(document)
-        self.stream: str = fields["stream"]
-        self.entity: str = fields["entity"]
-        self.kind: str = fields["kind"]
-        self.service: str = fields["service"]
-        self.places: list[str] = fields["places"]
-        self.muted: bool = fields["muted"]
-        self.series: Series = (self.stream, fields["detector"], self.entity)
-        self.rank = rank(fields["severity"])
-        self.pages = fields.get("notable", self.rank >= rank(settings.min_severity))
-        self.open_until: int = self.end + max(settings.quiet, fields["linger"])
-
-    @property
-    def silences_stream(self) -> bool:
-        return self.kind == "silence" and self.entity == ALL
+    def __init__(self, anomaly: Anomaly, quiet: int) -> None:
+        self.anomaly = anomaly
+        self.start, self.end = anomaly.period
+        self.stream, self.service = anomaly.origin.stream, anomaly.origin.service
+        self.entity, self.kind, self.places = anomaly.entity, anomaly.kind, anomaly.blamed
+        self.muted, self.pages = anomaly.muted, anomaly.notable
+        self.series = series_of(anomaly)
+        self.silences_stream = silences_stream(anomaly)
+        self.open_until = self.end + max(quiet, anomaly.linger)
 
 
 @dataclass(eq=False)
@@ -80,10 +67,11 @@ class Group:
         return member.start - self.opener.start <= length
 
 
-def group_anomalies(anomalies: Iterable[Document], settings: IncidentSettings) -> list[Group]:
+def group_anomalies(anomalies: Iterable[Anomaly], quiet: int) -> list[list[list[Anomaly]]]:
+    """For each incident, its runs."""
     groups: list[Group] = []
     live: list[Group] = []
-    for member in sorted((Member(document, settings) for document in anomalies), key=_order):
+    for member in sorted((Member(anomaly, quiet) for anomaly in anomalies), key=_order):
         live = [group for group in live if member.start < group.open_until]
         # Muted anomalies keep to themselves, so that a fault that outlasts its mute opens an incident.
         peers = [group for group in live if group.opener.muted == member.muted]
@@ -108,7 +96,7 @@ def group_anomalies(anomalies: Iterable[Document], settings: IncidentSettings) -
                 groups.remove(other)
                 live.remove(other)
         home.add(member)
-    return groups
+    return [[[member.anomaly for member in run] for run in group.runs] for group in groups]
 
 
 def _related(member: Member, groups: list[Group], beginning: bool) -> list[Group]:
@@ -138,5 +126,5 @@ def _spreads_to(member: Member, firsts: list[Member]) -> bool:
     return len({first.entity for first in same}) >= _CROWD - 1 or any(first.stream != member.stream for first in same)
 
 
-def _order(member: Member) -> tuple[int, int, Series, str]:
-    return member.start, -member.rank, member.series, member.kind
+def _order(member: Member) -> tuple[int, int, Series, str, str]:
+    return member.start, -rank(member.anomaly.severity), member.series, member.kind, member.anomaly.subject

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from tierwatch.algorithms.egfc import EGFC
 from tierwatch.documents.findings import SEVERITIES, Anomaly, Findings, Severity, rank
-from tierwatch.incidents.annotate import jaccard
-from tierwatch.incidents.verdicts import Lesson, Verdict
+from tierwatch.documents.responses import Lesson, Verdict
+from tierwatch.incidents.similarity import jaccard
 from tierwatch.times import Period
 
 _FALSE_VERDICTS_NEEDED = 2

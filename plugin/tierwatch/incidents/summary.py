@@ -1,15 +1,18 @@
-"""A group of anomalies as one incident document."""
+"""A group of anomalies as one incident."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from tierwatch.config.schema import Config, Stream
-from tierwatch.documents import document_id, period_of
-from tierwatch.documents.findings import SEVERITIES
-from tierwatch.incidents.grouping import Group, Member, group_anomalies
-from tierwatch.kibana.links import discover_url
-from tierwatch.source import ALL, Document
-from tierwatch.times import DAY, HOUR, Period, to_iso
+from tierwatch.documents import document_id
+from tierwatch.documents.findings import SEVERITIES, Anomaly, Explanation, rank
+from tierwatch.documents.incident import Incident, Remark, Run, series_of
+from tierwatch.incidents.symptoms import most_telling_first, symptoms_of
+from tierwatch.source import ALL
+from tierwatch.times import DAY, HOUR, Period
+
+Link = Callable[[str, str, Period, dict[str, Any] | None], str | None]
+"""The address of a stream's and entity's documents in a period, narrowed by a selector."""
 
 CONTEXT_BEFORE = DAY
 CONTEXT_AFTER = 6 * HOUR
@@ -19,126 +22,98 @@ _SIGNATURE = 200
 _NAMED = 3
 
 
-def build_incidents(
-    anomalies: Sequence[Document], config: Config, streams: Sequence[Stream], scored_until: Mapping[str, int]
-) -> list[Document]:
-    """The incidents that these anomalies make, oldest first."""
-    annotations = [anomaly for anomaly in anomalies if anomaly["tierwatch"].get("annotation")]
-    faults = [anomaly for anomaly in anomalies if not anomaly["tierwatch"].get("annotation")]
-    by_name = {stream.name: stream for stream in streams}
-    incidents = []
-    for group in group_anomalies(faults, config.incidents):
-        incident = _incident(group)
-        fields, period = incident["tierwatch"], period_of(incident)
-        scored = min(scored_until.get(name, math.inf) for name in fields["streams"])
-        fields["status"] = "closed" if scored >= group.open_until else "open"
-        fields["context"] = _context(incident, annotations)
-        stream = by_name.get(fields["stream"])
-        if stream and (url := discover_url(config.kibana, config.prefix, stream, fields["entity"], period)):
-            incident["event"]["url"] = url
-        incidents.append(incident)
-    return incidents
+@dataclass(frozen=True)
+class Summariser:
+    quiet: int
+    scored_until: Mapping[str, int]
+    annotations: Sequence[Anomaly]
+    link: Link
+
+    def incident(self, runs: Sequence[Sequence[Anomaly]]) -> Incident:
+        """Its id is the one that it gets if it is new."""
+        members = [anomaly for run in runs for anomaly in run]
+        notable = sorted((anomaly for anomaly in members if anomaly.notable), key=_opening_order)
+        telling = most_telling_first(notable)
+        opener, lead = notable[0], telling[0]
+        period = Period(opener.period.start, max(anomaly.period.end for anomaly in notable))
+        open_until = max(anomaly.period.end + max(self.quiet, anomaly.linger) for anomaly in members)
+        streams = sorted({anomaly.origin.stream for anomaly in notable})
+        entities = sorted({anomaly.entity for anomaly in notable})
+        places = sorted({place for anomaly in notable for place in anomaly.blamed})
+        is_over = all(self.scored_until.get(stream, open_until) >= open_until for stream in streams)
+        return Incident(
+            id=document_id("incident", series_of(opener), period.start),
+            period=period,
+            created=min(anomaly.origin.created for anomaly in notable),
+            message=with_others(lead.message, [name for name in entities if name not in (lead.entity, *lead.blamed)]),
+            status="closed" if is_over else "open",
+            open_until=open_until,
+            stream=lead.origin.stream,
+            entity=lead.entity,
+            detector=lead.origin.detector,
+            service=lead.origin.service,
+            kind=lead.kind,
+            score=lead.score,
+            severity=SEVERITIES[max(rank(anomaly.severity) for anomaly in notable)],
+            muted=lead.muted,
+            catch_up=all(anomaly.catch_up for anomaly in notable),
+            streams=streams,
+            entities=entities,
+            detectors=sorted({anomaly.origin.detector for anomaly in notable}),
+            kinds=sorted({anomaly.kind for anomaly in notable}),
+            silent=sorted({anomaly.entity for anomaly in notable if anomaly.kind == "silence"}),
+            places=places,
+            signature=sorted([*dict.fromkeys(token for item in notable for token in item.signature)][:_SIGNATURE]),
+            anomaly_count=len(members),
+            members=[_run(run) for run in runs],
+            explanations=_explanations(telling),
+            context=self._context(period, lead.origin.service, places),
+            similar=[],
+            symptoms=symptoms_of(members, self.quiet, self.scored_until),
+            url=self.link(lead.origin.stream, lead.entity, period, lead.selector),
+        )
+
+    def with_context(self, incident: Incident) -> Incident:
+        """With these annotations added to those that it has."""
+        near = {*incident.context, *self._context(incident.period, incident.service, incident.places)}
+        return replace(incident, context=_first_remarks(near))
+
+    def _context(self, period: Period, service: str, places: list[str]) -> list[Remark]:
+        near = (
+            Remark(note.period.start, note.entity, note.message)
+            for note in self.annotations
+            if period.start - CONTEXT_BEFORE <= note.period.start < period.end + CONTEXT_AFTER
+            and note.origin.service == service
+            and (not places or not note.blamed or set(note.blamed) & set(places))
+        )
+        return _first_remarks(near)
 
 
-def _incident(group: Group) -> Document:
-    members = group.members()
-    paging = [member for member in members if member.pages]
-    telling = _most_telling_first(paging)
-    lead = telling[0]
-    leading = lead.document["tierwatch"]
-    entities = sorted({member.entity for member in paging})
-    return {
-        "@timestamp": to_iso(group.opener.start),
-        "message": lead.document["message"] + _others(lead, entities),
-        "event": {
-            "id": document_id("incident", group.opener.series, group.opener.start),
-            "end": to_iso(max(member.end for member in paging)),
-            "created": min(member.document["event"]["created"] for member in paging),
-        },
-        "tierwatch": {
-            **{key: leading[key] for key in ("stream", "entity", "detector", "service", "kind", "score")},
-            "severity": SEVERITIES[max(member.rank for member in paging)],
-            "muted": lead.muted,
-            "catch_up": all(member.document["tierwatch"]["catch_up"] for member in paging),
-            "open_until": to_iso(group.open_until),
-            "streams": sorted({member.stream for member in paging}),
-            "entities": entities,
-            "detectors": sorted({member.series[1] for member in paging}),
-            "kinds": sorted({member.kind for member in paging}),
-            "silent": sorted({member.entity for member in paging if member.kind == "silence"}),
-            "places": sorted({place for member in paging for place in member.places}),
-            "anomaly_count": len(members),
-            "members": [_run(run) for run in group.runs],
-            "explanations": _explanations(telling),
-            "signature": _signature(paging),
-        },
-    }
+def _first_remarks(remarks: Iterable[Remark]) -> list[Remark]:
+    return sorted(remarks, key=lambda remark: (remark.time, remark.entity, remark.message))[:_CONTEXT]
 
 
-def _most_telling_first(members: list[Member]) -> list[Member]:
-    """A symptom seen directly says more than the relations it breaks, and the longest silence says most."""
-    silent_since: dict[tuple[object, int], int] = {}
-    for member in sorted(members, key=lambda member: member.start):
-        if member.kind == "silence":
-            silent_since[member.series, member.end] = silent_since.get((member.series, member.start), member.start)
-
-    def telling(member: Member) -> tuple[object, ...]:
-        fields = member.document["tierwatch"]
-        direct = fields["detector"] != "invariants"
-        strength = fields["score"] if direct else fields["invariants"]["strain"]
-        silent_for = member.end - silent_since[member.series, member.end] if member.kind == "silence" else 0
-        return direct, member.rank, member.silences_stream, silent_for, strength
-
-    return sorted(members, key=telling, reverse=True)
-
-
-def _others(lead: Member, entities: list[str]) -> str:
-    others = [entity for entity in entities if entity not in (ALL, lead.entity, *lead.places)]
+def with_others(message: str, names: Sequence[str]) -> str:
+    others = [name for name in dict.fromkeys(names) if name != ALL]
     if not others:
-        return ""
+        return message
     more = f" and {len(others) - _NAMED} more" if len(others) > _NAMED else ""
-    stop = "" if lead.document["message"].endswith(".") else "."
-    return f"{stop} Also affected: {', '.join(others[:_NAMED])}{more}."
+    return f"{message}{'' if message.endswith('.') else '.'} Also affected: {', '.join(others[:_NAMED])}{more}."
 
 
-def _run(run: list[Member]) -> Document:
-    worst = _most_telling_first(run)[0]
-    stream, detector, entity = worst.series
-    return {
-        "stream": stream,
-        "detector": detector,
-        "entity": entity,
-        "start": to_iso(min(member.start for member in run)),
-        "end": to_iso(max(member.end for member in run)),
-        "severity": worst.document["tierwatch"]["severity"],
-        "message": worst.document["message"],
-    }
+def _opening_order(anomaly: Anomaly) -> tuple[object, ...]:
+    return anomaly.period.start, -rank(anomaly.severity), series_of(anomaly), anomaly.kind, anomaly.subject
 
 
-def _explanations(telling: list[Member]) -> list[Document]:
-    best: dict[tuple[str, str], Document] = {}
-    for member in telling:
-        for item in member.document["tierwatch"]["explanations"]:
-            key = (item["type"], item["value"])
-            if key not in best or item["weight"] > best[key]["weight"]:
-                best[key] = item
-    return sorted(best.values(), key=lambda item: -item["weight"])[:_EXPLANATIONS]
+def _run(run: Sequence[Anomaly]) -> Run:
+    worst = most_telling_first(run)[0]
+    period = Period(min(anomaly.period.start for anomaly in run), max(anomaly.period.end for anomaly in run))
+    return Run(*series_of(worst), period, worst.severity, worst.message)
 
 
-def _signature(paging: list[Member]) -> list[str]:
-    tokens = dict.fromkeys(token for member in paging for token in member.document["tierwatch"]["signature"])
-    return sorted(list(tokens)[:_SIGNATURE])
-
-
-def _context(incident: Document, annotations: Sequence[Document]) -> list[Document]:
-    fields, period = incident["tierwatch"], period_of(incident)
-    near = Period(period.start - CONTEXT_BEFORE, period.end + CONTEXT_AFTER)
-    earliest, latest = to_iso(near.start), to_iso(near.end)
-    found = [
-        {"@timestamp": note["@timestamp"], "entity": note["tierwatch"]["entity"], "message": note["message"]}
-        for note in annotations
-        if earliest <= note["@timestamp"] < latest
-        and note["tierwatch"]["service"] == fields["service"]
-        and (not fields["places"] or set(note["tierwatch"]["places"] or fields["places"]) & set(fields["places"]))
-    ]
-    return sorted(found, key=lambda note: (note["@timestamp"], note["entity"]))[:_CONTEXT]
+def _explanations(telling: list[Anomaly]) -> list[Explanation]:
+    best: dict[tuple[str, str], Explanation] = {}
+    for item in (item for anomaly in telling for item in anomaly.explanations):
+        if item.weight > best.setdefault((item.type, item.value), item).weight:
+            best[item.type, item.value] = item
+    return sorted(best.values(), key=lambda item: -item.weight)[:_EXPLANATIONS]

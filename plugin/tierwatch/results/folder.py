@@ -1,22 +1,27 @@
 """Results as a folder of NDJSON files and a report."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 import orjson
 
-from tierwatch.documents import KINDS, Kind
+from tierwatch.documents import KINDS, Kind, document_id
 from tierwatch.errors import ConfigError, InputError
 from tierwatch.ndjson import json_line
+from tierwatch.results import Entry, Versioned
+from tierwatch.results.memory import MemoryResults
 from tierwatch.source import Document
 from tierwatch.times import Period, to_iso
 
 
-class FolderResults:
+class FolderResults(MemoryResults):
+    """A kind is loaded when it is first searched, and saved whole when it changes."""
+
     def __init__(self, folder: Path) -> None:
+        super().__init__()
         self.folder = Path(folder)
 
     @property
@@ -33,36 +38,47 @@ class FolderResults:
             files = {kind: stack.enter_context(_replacing(self._path(kind))) for kind in KINDS}
             for kind, document in documents:
                 files[kind].write(json_line(document))
+        self._kinds.clear()
 
     def read(self, kind: Kind, period: Period | None = None) -> Iterator[Document]:
+        if period is None:
+            return self._lines(kind)
+        start, end = map(to_iso, period)
+        return (item for item in self._lines(kind) if item["@timestamp"] < end and item["event"]["end"] > start)
+
+    def put(self, entries: Iterable[Entry], keep_existing: bool = False) -> None:
+        entries = list(entries)
+        super().put(entries, keep_existing)
+        self._save({entry.kind for entry in entries})
+
+    def delete(self, entries: Iterable[Entry]) -> None:
+        entries = list(entries)
+        super().delete(entries)
+        self._save({entry.kind for entry in entries})
+
+    def _held(self, kind: str) -> dict[str, Versioned]:
+        if kind not in self._kinds:
+            documents = self._lines(kind) if kind in KINDS or self._path(kind).is_file() else []
+            self._kinds[kind] = {_id_of(kind, document): Versioned(document, (0, None)) for document in documents}
+        return self._kinds[kind]
+
+    def _save(self, kinds: Iterable[str]) -> None:
+        for kind in kinds:
+            with _replacing(self._path(kind)) as file:
+                file.writelines(json_line(stored.document) for stored in self._kinds[kind].values())
+
+    def _lines(self, kind: str) -> Iterator[Document]:
         path = self._path(kind)
         if not path.is_file():
             raise InputError(f"{path} does not exist; give the --out folder of `analyze` or `demo`")
-        if period is None:
-            return _read_lines(path)
-        start, end = map(to_iso, period)
-        return (item for item in _read_lines(path) if item["@timestamp"] < end and item["event"]["end"] > start)
-
-    def newest_models(self, model_type: str) -> dict[str, Document]:
-        in_order = (model["tierwatch"] for model in self.read("models"))
-        return {fields["stream"]: fields["model"] for fields in in_order if fields["model_type"] == model_type}
-
-    def verdicts(self) -> list[Document]:
-        path = self._path("verdicts")
-        return list(_read_lines(path)) if path.is_file() else []
-
-    def add_verdict(self, verdict: Document) -> None:
-        verdicts = [*self.verdicts(), verdict]
-        with _replacing(self._path("verdicts")) as file:
-            file.writelines(map(json_line, verdicts))
-
-    def update_incidents(self, incidents: Sequence[Document]) -> None:
-        by_id = {incident["event"]["id"]: incident for incident in (*self.read("incidents"), *incidents)}
-        with _replacing(self._path("incidents")) as file:
-            file.writelines(map(json_line, by_id.values()))
+        return _read_lines(path)
 
     def _path(self, kind: str) -> Path:
         return self.folder / f"{kind}.ndjson"
+
+
+def _id_of(kind: str, document: Document) -> str:
+    return document_id(document) if kind == "verdicts" else document["event"]["id"]
 
 
 def _read_lines(path: Path) -> Iterator[Document]:

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal
 
 from tierwatch.cluster.client import Action, Cluster
-from tierwatch.documents import Kind, document_id
+from tierwatch.documents import Kind
 from tierwatch.errors import ClusterError
 from tierwatch.indices import Indices
+from tierwatch.results import Entry, Versioned
+from tierwatch.results.conditions import Condition, all_of, one_of, overlapping
 from tierwatch.source import Document
 from tierwatch.times import Period
 
@@ -18,28 +20,33 @@ class IndexedResults:
         self._existing: set[str] = set()
 
     def read(self, kind: Kind, period: Period | None = None) -> Iterator[Document]:
-        overlap = [between("@timestamp", lt=period.end), between("event.end", gt=period.start)] if period else []
-        return self.find(kind, *overlap)
+        return self.find(kind, *([overlapping(*period)] if period else []))
 
-    def find(self, kind: str, *filters: Document) -> Iterator[Document]:
-        return (hit["_source"] for hit in self.hits(kind, *filters))
+    def find(self, kind: str, *conditions: Condition) -> Iterator[Document]:
+        return (entry.document for entry in self.entries(kind, *conditions))
 
-    def hits(self, kind: str, *filters: Document) -> Iterator[Document]:
-        return self.cluster.scan(self.indices.pattern(kind), all_of(*filters), missing_ok=True)
+    def entries(self, kind: str, *conditions: Condition) -> Iterator[Entry]:
+        hits = self.cluster.scan(self.indices.pattern(kind), all_of(*conditions).query, missing_ok=True)
+        return (Entry(kind, hit["_id"], hit["_source"]) for hit in hits)
 
-    def get(self, kind: str, identifier: str) -> Document | None:
-        """The hit with this id as it is now, refreshed or not. For the kinds that are kept in one index."""
-        try:
-            return self.cluster.request("GET", f"/{self.indices.pattern(kind)}/_doc/{identifier}")
-        except ClusterError as error:
-            if error.status != 404:
-                raise
-            return None
+    def ids(self, kind: str, *conditions: Condition) -> list[str]:
+        body = {"query": all_of(*conditions).query, "_source": False, "size": 1000}
+        return [hit["_id"] for hit in self.cluster.search(self.indices.pattern(kind), body)["hits"]["hits"]]
+
+    def newest(self, kind: str, field: str, count: int, fields: Sequence[str], *where: Condition) -> list[Document]:
+        body = {
+            "query": all_of(*where, Condition({"exists": {"field": field}}, bool)).query,
+            "size": count,
+            "sort": [{field: {"order": "desc", "unmapped_type": "date"}}],
+            "_source": [field, *fields],
+            "track_total_hits": False,
+        }
+        hits = self.cluster.search(self.indices.pattern(kind), body, missing_ok=True)["hits"]["hits"]
+        return [hit["_source"] for hit in hits]
 
     def newest_models(self, model_type: str) -> dict[str, Document]:
-        query = one_of("tierwatch.model_type", [model_type])
         body = {
-            "query": query,
+            "query": one_of("tierwatch.model_type", [model_type]).query,
             "collapse": {"field": "tierwatch.stream"},
             "sort": [{"@timestamp": "desc"}],
             "size": 100,
@@ -47,34 +54,36 @@ class IndexedResults:
         hits = self.cluster.search(self.indices.pattern("models"), body, missing_ok=True)["hits"]["hits"]
         return {hit["_source"]["tierwatch"]["stream"]: hit["_source"]["tierwatch"]["model"] for hit in hits}
 
-    def verdicts(self) -> list[Document]:
-        self.refresh("verdicts")
-        return list(self.find("verdicts"))
+    def get(self, kind: str, identifier: str) -> Versioned | None:
+        try:
+            hit = self.cluster.request("GET", f"/{self.indices.pattern(kind)}/_doc/{identifier}")
+        except ClusterError as error:
+            if error.status != 404:
+                raise
+            return None
+        return Versioned(hit["_source"], _version(hit))
 
-    def add_verdict(self, verdict: Document) -> None:
-        identifier = document_id(verdict["incident_id"], verdict["@timestamp"])
-        self.cluster.bulk([Action("index", self.ensure(self.indices.pattern("verdicts")), identifier, verdict)])
-        self.refresh("verdicts")
+    def put(self, entries: Iterable[Entry], keep_existing: bool = False) -> None:
+        op: Literal["index", "create"] = "create" if keep_existing else "index"
+        self.cluster.bulk(
+            [
+                Action(op, self.ensure(self.indices.home(kind, document)), name, document)
+                for kind, name, document in entries
+            ]
+        )
 
-    def update_incidents(self, incidents: Sequence[Document]) -> None:
-        self.write(("incidents", incident) for incident in incidents)
-        self.refresh("incidents")
+    def put_if(self, entry: Entry, version: tuple[int, Any] | None) -> tuple[int, Any] | None:
+        path = f"/{self.ensure(self.indices.pattern(entry.kind))}/_doc/{entry.id}"
+        condition = {"if_seq_no": version[0], "if_primary_term": version[1]} if version else {"op_type": "create"}
+        try:
+            return _version(self.cluster.request("PUT", path, entry.document, condition))
+        except ClusterError as error:
+            if error.status != 409:
+                raise
+            return None
 
-    def write(self, documents: Iterable[tuple[str, Document]], op: Literal["index", "create"] = "index") -> None:
-        actions = [
-            Action(op, self.ensure(self.indices.home(kind, document)), document["event"]["id"], document)
-            for kind, document in documents
-        ]
-        if actions:
-            self.cluster.bulk(actions)
-
-    def delete(self, documents: Iterable[tuple[str, Document]]) -> None:
-        actions = [
-            Action("delete", self.indices.home(kind, document), document["event"]["id"], None)
-            for kind, document in documents
-        ]
-        if actions:
-            self.cluster.bulk(actions)
+    def delete(self, entries: Iterable[Entry]) -> None:
+        self.cluster.bulk([Action("delete", self.indices.home(kind, old), name, None) for kind, name, old in entries])
 
     def refresh(self, *kinds: str) -> None:
         pattern = self.indices.pattern(*kinds)
@@ -94,21 +103,12 @@ class IndexedResults:
         try:
             self.cluster.request("GET", f"/{index}/_count")
         except ClusterError as error:
-            if error.status != 404:
+            # 503: another worker has just created it, and its shard is still starting.
+            if error.status not in (404, 503):
                 raise
             return False
         return True
 
 
-def all_of(*filters: Document) -> Document:
-    return {"bool": {"filter": list(filters)}}
-
-
-def one_of(field: str, values: Iterable[Any]) -> Document:
-    return {"terms": {field: list(values)}}
-
-
-def between(field: str, **bounds: float) -> Document:
-    """A range of instants; the keywords are gt, gte, lt and lte."""
-    millis = {name: round(bound * 1000) for name, bound in bounds.items()}
-    return {"range": {field: {**millis, "format": "epoch_millis"}}}
+def _version(reply: Document) -> tuple[int, Any]:
+    return reply["_seq_no"], reply["_primary_term"]

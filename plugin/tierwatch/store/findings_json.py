@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 
 from tierwatch.documents import Kind, document_id, period_of
-from tierwatch.documents.findings import Anomaly, Explanation, Finding, Findings, Origin, Window, rank
+from tierwatch.documents.findings import Anomaly, Explanation, Finding, Findings, Origin, Window
 from tierwatch.source import Document
 from tierwatch.times import from_iso, to_iso
 
@@ -28,8 +28,7 @@ def findings_json(findings: Findings) -> Iterator[tuple[Kind, Document]]:
 
 def read_anomaly(document: Document) -> Anomaly:
     fields = document["tierwatch"]
-    given = {key: fields[key] for key in _AS_THEY_ARE if key in fields}
-    given.setdefault("notable", rank(fields["severity"]) >= rank("medium"))  # format 1 did not store it
+    given: Document = {"notable": None, **{key: fields[key] for key in _AS_THEY_ARE if key in fields}}
     return Anomaly(
         period_of(document),
         fields["entity"],

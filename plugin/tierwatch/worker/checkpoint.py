@@ -1,16 +1,21 @@
 """How far a stream has been scored, with which settings, and from which points it can be scored again."""
 
 import json
+from copy import deepcopy
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
 from tierwatch.config.detectors import enabled_detectors, settings_of
-from tierwatch.config.schema import Config, Stream
+from tierwatch.config.schema import Mute, Stream
 from tierwatch.documents import document_id
+from tierwatch.times import Period
 from tierwatch.worker.snapshots import Snapshot
 
 _MODELLED_FIELDS = {"logs": ("time", "outcome"), "values": ("time", "value")}
-_MODELLED_KEYS = ("index", "kind", "filter", "failure_filter", "entity", "jobs", "metrics", "timezone", "window")
+_MODELLED_KEYS = (
+    *("index", "kind", "filter", "failure_filter", "entity", "jobs", "metrics"),
+    *("timezone", "country", "window"),
+)
 
 
 @dataclass(frozen=True)
@@ -19,24 +24,29 @@ class Fingerprint:
 
     stream: str
     detectors: dict[str, str]
-    mutes: str
 
     @classmethod
-    def of(cls, config: Config, stream: Stream) -> "Fingerprint":
+    def of(cls, stream: Stream) -> "Fingerprint":
         given = _non_default(stream)
         modelled = {key: given[key] for key in _MODELLED_KEYS if key in given}
         names = _MODELLED_FIELDS.get(stream.kind)
         modelled["fields"] = {key: name for key, name in given.get("fields", {}).items() if not names or key in names}
         settings = {name: _non_default(settings_of(name, stream)) for name in enabled_detectors(stream)}
-        mutes = [_non_default(mute) for mute in config.mutes if mute.covers_stream(stream.name)]
-        return cls(_digest(modelled), {name: _digest(own) for name, own in settings.items()}, _digest(mutes))
+        return cls(_digest(modelled), {name: _digest(values) for name, values in settings.items()})
+
+
+@dataclass(frozen=True)
+class Learners:
+    """Detectors that are new or have new settings, on their way through the stream's history."""
+
+    detectors: dict[str, str]
+    first_record: int
+    snapshot: Snapshot
 
 
 @dataclass
 class Checkpoint:
     fingerprint: Fingerprint
-    generation: str
-    """Changes whenever results are written again from `origin`."""
     origin: int
     covered: list[int]
     """The span of the records that were scored."""
@@ -44,6 +54,13 @@ class Checkpoint:
     """Never goes back, even while earlier windows are being scored again."""
     last_record: int
     snapshots: list[Snapshot]
+    settled: Period
+    """Results that became known in this period are never written again."""
+    mutes: list[Mute] | None = None
+    """Those in force, and those since removed that still cover windows which may be scored again."""
+    learners: Learners | None = None
+    caught_up: bool = False
+    """Whether it has ever been scored up to the present."""
     revision: int = 0
     counts_from: int = 0
     counts: list[int] = field(default_factory=list)
@@ -52,11 +69,18 @@ class Checkpoint:
 
     @classmethod
     def from_body(cls, body: dict[str, Any]) -> "Checkpoint":
-        snapshots = [Snapshot(**snapshot) for snapshot in body["snapshots"]]
-        return cls(**{**body, "fingerprint": Fingerprint(**body["fingerprint"]), "snapshots": snapshots})
+        learners, mutes = body["learners"], body["mutes"]
+        typed = {
+            "fingerprint": Fingerprint(**body["fingerprint"]),
+            "snapshots": [Snapshot(**snapshot) for snapshot in body["snapshots"]],
+            "settled": Period(*body["settled"]),
+            "mutes": mutes and [Mute(**mute) for mute in mutes],
+            "learners": learners and Learners(**{**learners, "snapshot": Snapshot(**learners["snapshot"])}),
+        }
+        return cls(**{**deepcopy(body), **typed})
 
     def body(self) -> dict[str, Any]:
-        return asdict(self)
+        return {**asdict(self), "settled": list(self.settled)}
 
     @property
     def position(self) -> int:
@@ -65,6 +89,10 @@ class Checkpoint:
     def rewind(self, instant: int) -> None:
         """Go back to the newest snapshot that has not seen `instant`, or else the oldest."""
         self.snapshots = [snapshot for snapshot in self.snapshots if snapshot.at <= instant] or self.snapshots[:1]
+
+    def forget_before(self, instant: int) -> None:
+        """So that nothing earlier is ever scored again."""
+        self.snapshots = [snapshot for snapshot in self.snapshots if snapshot.at >= instant] or self.snapshots[-1:]
 
 
 def state_name(stream: str) -> str:

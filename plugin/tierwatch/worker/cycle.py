@@ -1,24 +1,34 @@
-"""One cycle of the worker: verdicts, each stream in turn, incidents, and the webhook."""
+"""One cycle of the worker, in rounds: score streams, keep the incidents, tell people.
+
+The first round leaves out every backfill, and later ones give each a short turn, so that none holds up a page.
+"""
 
 import logging
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
-from tierwatch.alerts.webhook import deliver_pending
+from tierwatch.channels import open_channels
+from tierwatch.channels.contract import Channel
+from tierwatch.channels.delivery import Courier
 from tierwatch.cluster.client import Cluster
 from tierwatch.cluster.source import ClusterSource
 from tierwatch.config.schema import Config, Stream
 from tierwatch.errors import NoIndexError, StateError, TierwatchError
-from tierwatch.incidents.verdicts import read_verdicts
+from tierwatch.paging.digest import tell_digest
+from tierwatch.paging.health import tell_health
+from tierwatch.redaction import Cleaner, redact
+from tierwatch.results import Results
 from tierwatch.results.indexed import IndexedResults
+from tierwatch.source import Source
+from tierwatch.store.store import Store
+from tierwatch.store.verdict_inbox import complete_verdicts
 from tierwatch.times import Clock, to_iso
-from tierwatch.worker import correlator
+from tierwatch.worker import upkeep
 from tierwatch.worker.checkpoint import Checkpoint, state_name
-from tierwatch.worker.health import Outcome, retire_removed_streams, write_health
+from tierwatch.worker.health import Outcome
 from tierwatch.worker.lease import Holder, Lease, LeaseHeld
-from tierwatch.worker.stream import Cycle, StreamPass
-from tierwatch.worker.verdict_inbox import resolve_verdicts
+from tierwatch.worker.stream import Round, StreamPass
 
 log = logging.getLogger(__name__)
 
@@ -29,77 +39,123 @@ class Worker:
     cluster: Cluster
     clock: Clock = Clock()
     stopping: Callable[[], bool] = lambda: False
+    after_round: Callable[[Sequence[Outcome], Store], None] = lambda outcomes, store: None
 
     def __post_init__(self) -> None:
         self._holder = Holder()
 
-    def cycle(
-        self, since: int | None = None, until: int | None = None, dry_run: bool = False, relearn: bool = False
-    ) -> list[Outcome]:
-        """`since` bounds the history of a stream's first run. `relearn` discards the saved state."""
-        store = IndexedResults(self.cluster, self.config.prefix)
-        if not dry_run:
-            resolve_verdicts(store, self.clock.now())
-        verdicts = read_verdicts(store.find("verdicts") if dry_run else store.verdicts())
-        cycle = Cycle(self.config, store, self.clock, verdicts, since, until, dry_run, self.stopping)
-        outcomes = [self._try(cycle, stream, relearn) for stream in self.config.streams if not self.stopping()]
-        if dry_run:
-            return outcomes
-        with suppress(LeaseHeld), self._lease(store, correlator.NAME).held(discard=relearn) as lease:
-            correlator.Correlator(cycle, lease, self._checkpoints(store)).run()
-            retire_removed_streams(store, self.config, self.clock.now())
-            deliver_pending(store, self.config.alerts, self.clock, lease.keep_alive)
-        # Health comes last, so that a worker that scores but cannot keep incidents counts as stalled.
-        for outcome in outcomes:
-            if outcome.status != "elsewhere":
-                write_health(store, outcome, str(self._holder), self.clock.now())
-        store.refresh("windows", "anomalies", "models", "health")
-        return outcomes
+    def cycle(self, since: int | None = None, until: int | None = None, relearn: Collection[str] = ()) -> list[Outcome]:
+        """`since` bounds the history of a stream's first run. The streams in `relearn` discard their saved state."""
+        store, to_relearn = Store(self.open_results()), set(relearn)
+        latest: dict[str, Outcome] = {}
+        tried_at: dict[str, float] = {}
+        due = list(self.config.streams)
+        while True:
+            turn = self._round(store, since, until, may_backfill=bool(latest))
+            outcomes = []
+            for stream in due:
+                if not self.stopping():
+                    tried_at[stream.name] = self.clock.now()
+                    latest[stream.name] = self._try(turn, stream, stream.name in to_relearn)
+                    outcomes.append(latest[stream.name])
+            to_relearn -= {outcome.stream for outcome in outcomes if outcome.status != "deferred"}
+            unfinished = {name for name, outcome in latest.items() if outcome.progress.unfinished}
+            self._tell(turn, outcomes, bool(unfinished) or self.stopping(), may_discard=bool(relearn))
+            self.after_round(outcomes, store)
+            if not unfinished or self.stopping():
+                return list(latest.values())
+            overdue = self.clock.now() - self.config.worker.interval
+            due = [item for item in self.config.streams if item.name in unfinished or tried_at[item.name] <= overdue]
 
-    def _try(self, cycle: Cycle, stream: Stream, relearn: bool) -> Outcome:
+    def open_results(self) -> Results:
+        return IndexedResults(self.cluster, self.config.prefix)
+
+    def open_source(self, stream: Stream) -> Source:
+        source = ClusterSource(self.cluster, stream)
+        source.check()
+        return source
+
+    def open_channels(self) -> dict[str, Channel]:
+        return open_channels(self.config.alerts)
+
+    def _round(self, store: Store, since: int | None, until: int | None, may_backfill: bool) -> Round:
+        complete_verdicts(store, Cleaner(self.config.explanations.mask_users), self.clock.now())
+        config = replace(self.config, mutes=(*self.config.mutes, *(stored.mute for stored in store.mutes())))
+        return Round(config, store, self.clock, store.verdicts(), since, until, self.stopping, may_backfill)
+
+    def _try(self, turn: Round, stream: Stream, relearn: bool) -> Outcome:
         started = self.clock.now()
         try:
-            outcome = self._follow(cycle, stream, relearn)
+            outcome = self._follow(turn, stream, relearn)
         except LeaseHeld as held:
             outcome = Outcome(stream.name, "elsewhere", str(held))
         except TierwatchError as error:
-            outcome = Outcome(stream.name, "failing", str(error), exit_status=error.exit_status)
+            outcome = Outcome(stream.name, "failing", redact(str(error)), exit_status=error.exit_status)
         except Exception as error:
             log.exception("unexpected error", extra={"stream": stream.name})
-            outcome = Outcome(stream.name, "failing", f"unexpected {type(error).__name__}: {error}", exit_status=1)
+            message = redact(f"unexpected {type(error).__name__}: {error}")
+            outcome = Outcome(stream.name, "failing", message, exit_status=1)
         outcome.seconds = self.clock.now() - started
-        facts = {"stream": stream.name, "status": outcome.status, **outcome.progress.documents}
-        log.log(logging.ERROR if outcome.exit_status else logging.INFO, "%s", outcome.message, extra=facts)
+        if outcome.status != "deferred":
+            facts = {"stream": stream.name, "status": outcome.status, **outcome.progress.documents}
+            log.log(logging.ERROR if outcome.exit_status else logging.INFO, "%s", outcome.message, extra=facts)
         return outcome
 
-    def _follow(self, cycle: Cycle, stream: Stream, relearn: bool) -> Outcome:
-        lease = self._lease(cycle.store, state_name(stream.name))
-        if cycle.dry_run and not relearn:
-            lease.peek()
-        with nullcontext() if cycle.dry_run else lease.held(discard=relearn):
-            source = ClusterSource(self.cluster, stream)
+    def _follow(self, turn: Round, stream: Stream, relearn: bool) -> Outcome:
+        if relearn and not turn.may_backfill:
+            return Outcome.deferred(stream.name)
+        discarded = self._checkpoint(turn.store, stream) if relearn else None
+        with self._lease(turn.store, state_name(stream.name)).held(discard=relearn) as lease:
             try:
-                source.check()
+                source = self.open_source(stream)
             except NoIndexError as error:
                 if lease.body is not None:
                     raise
                 return Outcome(stream.name, "waiting", str(error))
-            progress = StreamPass(cycle, stream, source, lease).run()
+            progress = StreamPass(turn, stream, source, lease).run(discarded)
+        if progress.unfinished and not turn.may_backfill:
+            return Outcome.deferred(stream.name)
         if progress.checkpoint is None:
             return Outcome(stream.name, "waiting", f"no document in {stream.index} belongs to it yet")
+        if progress.unfinished:
+            return Outcome(stream.name, "ok", f"catching up; at {to_iso(progress.checkpoint.position)}", progress)
         if progress.dormant:
             message = f"its last document is from {to_iso(progress.checkpoint.last_record)}; scored up to there"
             return Outcome(stream.name, "dormant", message, progress)
         return Outcome(stream.name, "ok", f"scored until {to_iso(progress.checkpoint.scored_until)}", progress)
 
-    def _checkpoints(self, store: IndexedResults) -> dict[str, Checkpoint]:
-        """As committed, by this worker or another. A stream whose state is damaged has said so already."""
-        found = {}
-        for stream in self.config.streams:
-            with suppress(StateError):
-                if body := self._lease(store, state_name(stream.name)).peek():
-                    found[stream.name] = Checkpoint.from_body(body)
-        return found
+    def _tell(self, turn: Round, outcomes: Sequence[Outcome], is_backfilling: bool, may_discard: bool) -> None:
+        store, alerts, now = turn.store, self.config.alerts, self.clock.now()
+        before = store.health()
+        fresh = [
+            health for item in outcomes if (health := item.health(before.get(item.stream), str(self._holder), now))
+        ]
+        lease, discard = self._lease(store, upkeep.STATE_NAME), False
+        if may_discard:
+            try:
+                lease.peek()
+            except StateError:
+                discard = True
+        with suppress(LeaseHeld), lease.held(discard):
+            # A first run waits for its backfills' first turn, so that a fault in several streams is one page.
+            if lease.body or turn.may_backfill or not is_backfilling:
+                checkpoints = {item.name: self._checkpoint(store, item) for item in self.config.streams}
+                readable = {name: checkpoint for name, checkpoint in checkpoints.items() if checkpoint}
+                upkeep.Upkeep(turn, lease, readable).run(is_backfilling)
+            latest = {**before, **{item.stream: item for item in fresh}}
+            tell_health(store, alerts, (latest[item.name] for item in self.config.streams if item.name in latest), now)
+            tell_digest(store, self.config, now)
+            Courier(store, alerts, self.clock, lease.keep_alive).deliver(self.open_channels())
+        # Health comes last, so that a worker that scores but cannot keep incidents counts as stalled.
+        store.write_health(fresh)
+        store.results.refresh("windows", "anomalies", "models")
 
-    def _lease(self, store: IndexedResults, name: str) -> Lease:
-        return Lease(store, name, self._holder, self.config.worker.lease, self.clock)
+    def _checkpoint(self, store: Store, stream: Stream) -> Checkpoint | None:
+        """As committed, by this worker or another. A stream whose state is damaged says so in its own pass."""
+        with suppress(StateError):
+            if body := self._lease(store, state_name(stream.name)).peek():
+                return Checkpoint.from_body(body)
+        return None
+
+    def _lease(self, store: Store, name: str) -> Lease:
+        return Lease(store.results, name, self._holder, self.config.worker.lease, self.clock)

@@ -19,6 +19,8 @@ def find_horizon(stream: Stream, last_record: int, now: float, until: int | None
     patience = max(WEEK, 4 * stream.window)
     closed = floor_to(min(now - stream.delay, now if until is None else until), stream.window)
     last_window_end = ceil_to(last_record + 1, stream.window)
+    if stream.archive and last_window_end <= closed:
+        return Horizon(last_window_end, last_record + 1, False)
     dormant = last_record < closed - patience
     if dormant or (last_record < now - patience and last_window_end == closed):
         return Horizon(last_window_end, last_record + 1, dormant)

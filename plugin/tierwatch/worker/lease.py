@@ -7,12 +7,13 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 from tierwatch.documents import document_id
 from tierwatch.errors import ClusterError, StateError, TierwatchError
 from tierwatch.migrations import FORMAT, upgrade_body
-from tierwatch.results.indexed import IndexedResults
+from tierwatch.results import Entry, Results
 from tierwatch.source import Document
 from tierwatch.times import Clock
 
@@ -24,22 +25,29 @@ class LeaseHeld(TierwatchError):
     """Another worker has the lease, or has taken it over."""
 
 
+def _process_table() -> str:
+    """Tells apart machines and containers that share a host name. Empty where the system does not say."""
+    try:
+        return f"{Path('/proc/sys/kernel/random/boot_id').read_text().strip()} {os.readlink('/proc/self/ns/pid')}"
+    except OSError:
+        return ""
+
+
 @dataclass(frozen=True)
 class Holder:
     host: str = field(default_factory=socket.gethostname)
     pid: int = field(default_factory=os.getpid)
     process: str = _PROCESS
     worker: str = field(default_factory=lambda: uuid.uuid4().hex)
+    process_table: str = field(default_factory=_process_table)
 
     def __str__(self) -> str:
         return f"{self.host}:{self.pid}"
 
     def outlived(self, other: "Holder") -> bool:
-        """Whether the other ran on this host and is gone, so that its lease need not be waited out."""
-        if other.host != self.host or os.name != "posix":
+        """Whether the other is known to be gone, so that its lease need not be waited out."""
+        if not self.process_table or (other.host, other.process_table) != (self.host, self.process_table):
             return False
-        if other.pid == self.pid:
-            return other.process != self.process  # a restarted container reuses its pid
         try:
             os.kill(other.pid, 0)
         except OSError as error:
@@ -50,22 +58,22 @@ class Holder:
 class Lease:
     """`body` is the state, None before the first commit. `epoch` grows each time the lease is taken."""
 
-    def __init__(self, store: IndexedResults, name: str, holder: Holder, seconds: int, clock: Clock) -> None:
+    def __init__(self, results: Results, name: str, holder: Holder, seconds: int, clock: Clock) -> None:
         self.id = document_id("state", name)
         self.body: Any = None
         self.epoch = 0
-        self._store = store
+        self._results = results
         self._name = name
         self._holder = holder
         self._seconds = seconds
         self._clock = clock
-        self._version: dict[str, Any] = {"op_type": "create"}
+        self._version: tuple[int, Any] | None = None
         self._renewed = 0.0
 
     def peek(self) -> Any:
         """The state as it is now, without taking the lease."""
-        hit = self._store.get("state", self.id)
-        self.body = checked_body(hit["_source"], self._name) if hit else None
+        stored = self._results.get("state", self.id)
+        self.body = checked_body(stored.document, self._name) if stored else None
         return self.body
 
     @contextmanager
@@ -90,16 +98,15 @@ class Lease:
             self.commit(self.body)
 
     def _take(self, discard: bool) -> None:
-        self._store.ensure(self._store.indices.pattern("state"))
-        if hit := self._store.get("state", self.id):
-            stored = hit["_source"]
-            self.body = None if discard else checked_body(stored, self._name)
-            other, expires = _tenancy(stored)
+        self.body = None
+        if stored := self._results.get("state", self.id):
+            self.body = None if discard else checked_body(stored.document, self._name)
+            other, expires = _tenancy(stored.document)
             if other and other != self._holder and expires > self._clock.now() and not self._holder.outlived(other):
                 raise LeaseHeld(f"worker {other} has it")
-            self._version = _version_of(hit)
+            self._version = stored.version
             # The sequence number survives whatever damage the document's content may suffer.
-            self.epoch = hit["_seq_no"] + 1
+            self.epoch = stored.version[0] + 1
         self.commit(self.body)
 
     def _write(self, body: Any, expires: float) -> None:
@@ -112,20 +119,14 @@ class Lease:
             "body": body,
             "checksum": _checksum(body),
         }
-        path = f"/{self._store.indices.pattern('state')}/_doc/{self.id}"
-        while True:
-            try:
-                self._version = _version_of(self._store.cluster.request("PUT", path, document, self._version))
-                return
-            except ClusterError as error:
-                if error.status != 409:
-                    raise
+        while not (version := self._results.put_if(Entry("state", self.id, document), self._version)):
             # A write whose reply was lost conflicts with its own retry.
-            hit = self._store.get("state", self.id)
-            other, _ = _tenancy(hit["_source"]) if hit else (None, 0)
-            if hit is None or other != self._holder or hit["_source"].get("epoch") != self.epoch:
+            stored = self._results.get("state", self.id)
+            other, _ = _tenancy(stored.document) if stored else (None, 0)
+            if stored is None or other != self._holder or stored.document.get("epoch") != self.epoch:
                 raise LeaseHeld(f"worker {other} took it over" if other else "its state was removed")
-            self._version = _version_of(hit)
+            self._version = stored.version
+        self._version = version
 
 
 def checked_body(stored: Document, name: str) -> Any:
@@ -146,14 +147,10 @@ def damaged(name: str, cause: str) -> StateError:
 
 def _tenancy(stored: Document) -> tuple[Holder | None, float]:
     try:
-        return Holder(**stored["lease"]["holder"]), float(stored["lease"]["expires"])
+        return Holder(**{"process_table": "", **stored["lease"]["holder"]}), float(stored["lease"]["expires"])
     except (KeyError, TypeError, ValueError):
         return None, 0
 
 
 def _checksum(body: Any) -> str:
     return document_id(json.dumps(body, sort_keys=True))
-
-
-def _version_of(reply: Document) -> dict[str, Any]:
-    return {"if_seq_no": reply["_seq_no"], "if_primary_term": reply["_primary_term"]}

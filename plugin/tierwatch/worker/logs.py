@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 
+from tierwatch.redaction import redact
 from tierwatch.terminal import plain
 from tierwatch.times import to_iso
 
@@ -17,8 +18,8 @@ class _Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         facts = {key: getattr(record, key) for key in _FACTS if hasattr(record, key)}
-        trace = self.formatException(record.exc_info) if record.exc_info else ""
-        when, level, message = to_iso(round(record.created)), record.levelname, record.getMessage()
+        trace = redact(self.formatException(record.exc_info)) if record.exc_info else ""
+        when, level, message = to_iso(round(record.created)), record.levelname, redact(record.getMessage())
         if self._as_json:
             line = {"@timestamp": when, "log": {"level": level}, "message": message, "tierwatch": facts}
             return json.dumps({**line, "error": {"stack_trace": trace}} if trace else line)

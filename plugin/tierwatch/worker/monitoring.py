@@ -2,12 +2,14 @@
 
 import json
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Counter, Gauge, generate_latest
 
+from tierwatch.channels.backlog import Backlog
+from tierwatch.documents.health import UNHEALTHY
 from tierwatch.errors import ConfigError
 from tierwatch.times import Clock
 from tierwatch.worker.health import Outcome
@@ -16,25 +18,44 @@ from tierwatch.worker.health import Outcome
 class Monitor:
     def __init__(self, clock: Clock, stalled_after: int) -> None:
         self._clock = clock
-        self._stalled_after = stalled_after
+        self.stalled_after = stalled_after
         self._last_cycle = clock.now()
         self._problems: list[str] = []
+        self._unhealthy: dict[str, str] = {}
         self._registry = registry = CollectorRegistry()
         self._cycles = Counter("tierwatch_cycles", "Cycles by result", ["result"], registry=registry)
         self._documents = Counter("tierwatch_documents", "Documents made", ["stream", "kind"], registry=registry)
-        self._up = Gauge("tierwatch_stream_up", "0 if the last try failed", ["stream"], registry=registry)
+        self._up = Gauge("tierwatch_stream_up", "0 if it is failing or dormant", ["stream"], registry=registry)
+        self._dormant = Gauge("tierwatch_stream_dormant", "1 if its data has stopped", ["stream"], registry=registry)
+        self._undelivered = Gauge("tierwatch_undelivered", "Notices not delivered", ["channel"], registry=registry)
         self._seconds = Gauge("tierwatch_stream_duration_seconds", "Of the last try", ["stream"], registry=registry)
         self._scored = Gauge(
             "tierwatch_stream_scored_until_seconds", "End of the last scored window", ["stream"], registry=registry
         )
 
-    def record(self, outcomes: Sequence[Outcome], failure: str | None = None) -> None:
-        self._last_cycle = self._clock.now()
-        failing = [f"{outcome.stream}: {outcome.message}" for outcome in outcomes if outcome.status == "failing"]
-        self._problems = [failure] if failure else failing
+    def record_failure(self, cause: str) -> None:
+        self._last_cycle, self._problems = self._clock.now(), [cause]
+        self._cycles.labels("failed").inc()
+
+    def record_cycle(self) -> None:
         self._cycles.labels("failed" if self._problems else "ok").inc()
+
+    def forget_streams(self) -> None:
+        self._unhealthy = {}
+        for gauge in (self._up, self._dormant, self._undelivered, self._seconds, self._scored):
+            gauge.clear()
+
+    def record_round(self, outcomes: Sequence[Outcome], channels: Iterable[str], backlogs: Sequence[Backlog]) -> None:
+        self._last_cycle = self._clock.now()
+        outcomes = [outcome for outcome in outcomes if outcome.status != "deferred"]
         for outcome in outcomes:
-            self._up.labels(outcome.stream).set(outcome.status != "failing")
+            self._unhealthy[outcome.stream] = f"{outcome.stream}: {outcome.message}" * (outcome.status in UNHEALTHY)
+        self._problems = [*filter(None, self._unhealthy.values()), *map(str, backlogs)]
+        for channel in channels:
+            self._undelivered.labels(channel).set(sum(item.count for item in backlogs if item.channel == channel))
+        for outcome in outcomes:
+            self._up.labels(outcome.stream).set(outcome.status not in UNHEALTHY)
+            self._dormant.labels(outcome.stream).set(outcome.status == "dormant")
             self._seconds.labels(outcome.stream).set(outcome.seconds)
             if outcome.progress.checkpoint:
                 self._scored.labels(outcome.stream).set(outcome.progress.checkpoint.scored_until)
@@ -46,7 +67,7 @@ class Monitor:
             return 200, CONTENT_TYPE_LATEST, generate_latest(self._registry)
         if path not in ("/healthz", "/health"):
             return 404, "text/plain", b"Try /metrics or /healthz.\n"
-        stalled = self._clock.now() - self._last_cycle > self._stalled_after
+        stalled = self._clock.now() - self._last_cycle > self.stalled_after
         problems = self._problems + ["no cycle has finished lately"] * stalled
         body = {"status": "failing" if problems else "ok", "problems": problems}
         return 503 if problems else 200, "application/json", json.dumps(body).encode()

@@ -3,18 +3,25 @@
 import logging
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from http.server import ThreadingHTTPServer
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
+from tierwatch.channels.backlog import find_backlogs
 from tierwatch.cluster.client import Cluster
 from tierwatch.config.schema import Config
 from tierwatch.errors import ClusterError, TierwatchError
+from tierwatch.redaction import redact
+from tierwatch.store.store import Store
 from tierwatch.times import Clock
 from tierwatch.worker.cycle import Worker
+from tierwatch.worker.health import Outcome
+from tierwatch.worker.logs import start_logging
 from tierwatch.worker.monitoring import Monitor
+from tierwatch.worker.outage import Outage
 
 log = logging.getLogger(__name__)
 
@@ -41,32 +48,95 @@ def stop_on_signals() -> Iterator[StoppableClock]:
             signal.signal(number, handler)
 
 
-def serve(config: Config, clock: StoppableClock, since: int | None, until: int | None) -> None:
-    """Runs until `clock.stop` is set, and then lets the block in hand finish."""
-    monitor = Monitor(clock, max(config.alerts.stalled_after, 3 * config.worker.interval))
-    server = monitor.serve(config.worker.listen) if config.worker.listen else None
-    workers: list[Worker] = []
+class Service:
+    """Runs until `clock.stop` is set, and then lets the block in hand finish. SIGHUP has it read the config again."""
 
-    def cycle() -> None:
+    def __init__(
+        self, read_config: Callable[[], Config], clock: StoppableClock, since: int | None, until: int | None
+    ) -> None:
+        self._read_config = read_config
+        self._clock = clock
+        self._since, self._until = since, until
+        self._config = read_config()
+        self._worker: Worker | None = None
+        self._monitor = Monitor(clock, _patience(self._config))
+        self._server: ThreadingHTTPServer | None = None
+        self._outage = Outage()
+        self._cycling = threading.Lock()
+
+    def run(self) -> None:
+        hung_up = threading.Event()
+        if hasattr(signal, "SIGHUP"):
+            signal.signal(signal.SIGHUP, lambda *_: hung_up.set())
+        self._listen(self._config.worker.listen)
+        logging.getLogger("apscheduler").setLevel(logging.ERROR)
+        scheduler = BackgroundScheduler(timezone=UTC)
+        self._schedule(scheduler)
+        scheduler.start()
+        while not self._clock.stop.wait(0.2):
+            if hung_up.is_set():
+                hung_up.clear()
+                if self._reload():
+                    self._schedule(scheduler)
+        scheduler.shutdown()
+        self._listen(None)
+        log.info("stopped")
+
+    def _schedule(self, scheduler: BackgroundScheduler) -> None:
+        interval, now = self._config.worker.interval, datetime.now(UTC)
+        scheduler.remove_all_jobs()
+        scheduler.add_job(self._cycle, "interval", seconds=interval, next_run_time=now, misfire_grace_time=None)
+        log.info("watching %d stream(s), every %d s", len(self._config.streams), interval)
+
+    def _reload(self) -> bool:
         try:
-            # Connecting here lets the worker start before the cluster does.
-            if not workers:
-                workers.append(Worker(config, Cluster.connect(config.cluster, clock), clock, clock.stop.is_set))
-            monitor.record(workers[0].cycle(since, until))
+            config = self._read_config()
+            if config.worker.listen != self._config.worker.listen:
+                self._listen(config.worker.listen)
         except Exception as error:
-            log.error("the cycle failed: %s", error, exc_info=not isinstance(error, TierwatchError))
-            monitor.record([], str(error))
+            log.error("the new config is wrong, so the old one stays: %s", error)
+            return False
+        self._config, self._monitor.stalled_after = config, _patience(config)
+        start_logging(config.worker.log_format)
+        log.info("the config was reloaded")
+        return True
 
-    logging.getLogger("apscheduler").setLevel(logging.ERROR)
-    scheduler = BackgroundScheduler(timezone=UTC)
-    scheduler.add_job(
-        cycle, "interval", seconds=config.worker.interval, next_run_time=datetime.now(UTC), misfire_grace_time=None
-    )
-    log.info("watching %d stream(s), every %d s", len(config.streams), config.worker.interval)
-    scheduler.start()
-    while not clock.stop.wait(1):
-        pass
-    scheduler.shutdown()
-    if server:
-        server.shutdown()
-    log.info("stopped")
+    def _listen(self, address: str | None) -> None:
+        old, self._server = self._server, self._monitor.serve(address) if address else None
+        if old:
+            old.shutdown()
+            old.server_close()
+
+    def _cycle(self) -> None:
+        with self._cycling:
+            config = self._config
+            try:
+                self._worker_for(config).cycle(self._since, self._until)
+            except Exception as error:
+                log.error("the cycle failed: %s", error, exc_info=not isinstance(error, TierwatchError))
+                self._monitor.record_failure(redact(str(error)))
+                if not self._clock.stop.is_set():
+                    self._outage.goes_on(config.alerts, redact(str(error)), self._clock.now())
+            else:
+                self._monitor.record_cycle()
+
+    def _worker_for(self, config: Config) -> Worker:
+        def stopping() -> bool:
+            return self._clock.stop.is_set() or config is not self._config
+
+        def after_round(outcomes: Sequence[Outcome], store: Store) -> None:
+            backlogs = find_backlogs(store, config.alerts, self._clock.now())
+            self._monitor.record_round(outcomes, config.alerts.all_channels, backlogs)
+            self._outage.is_over(config.alerts, self._clock.now())
+
+        # Connecting here lets the worker start before the cluster does.
+        if self._worker is None or self._worker.config is not config:
+            self._worker = Worker(
+                config, Cluster.connect(config.cluster, self._clock), self._clock, stopping, after_round
+            )
+            self._monitor.forget_streams()
+        return self._worker
+
+
+def _patience(config: Config) -> int:
+    return max(config.alerts.stalled_after, 3 * config.worker.interval)

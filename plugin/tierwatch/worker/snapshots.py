@@ -6,11 +6,11 @@ import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tierwatch.cluster.client import Action
 from tierwatch.config.schema import Stream
 from tierwatch.features.blocks import State
 from tierwatch.migrations import FORMAT, upgrade_models
-from tierwatch.results.indexed import IndexedResults, all_of, one_of
+from tierwatch.results import Entry, Results
+from tierwatch.results.conditions import at_most, one_of
 from tierwatch.worker import codec
 from tierwatch.worker.lease import Lease, damaged
 
@@ -28,18 +28,11 @@ class Snapshot:
 
 
 class SnapshotStore:
-    def __init__(self, store: IndexedResults, lease: Lease, name: str, stream: Stream) -> None:
+    def __init__(self, results: Results, lease: Lease, name: str, stream: Stream) -> None:
         self._stream = stream
-        self._store = store
-        self._index = store.indices.pattern("state")
+        self._results = results
         self._lease = lease
         self._name = name
-        self._held: dict[int, bytes] = {}
-
-    def hold(self, at: int, state: State) -> Snapshot:
-        """For a dry run: the newest is kept in memory instead."""
-        self._held = {at: codec.encode(state)}
-        return Snapshot(at)
 
     def save(self, at: int, state: State) -> Snapshot:
         content = codec.encode(state)
@@ -48,19 +41,17 @@ class SnapshotStore:
             uuid.uuid4().hex: base64.b64encode(content[start : start + _CHUNK_BYTES]).decode()
             for start in range(0, len(content), _CHUNK_BYTES)
         }
-        self._store.cluster.bulk(
-            [Action("index", self._index, name, {**header, "data": data}) for name, data in chunks.items()]
-        )
+        self._results.put(Entry("state", name, {**header, "data": data}) for name, data in chunks.items())
         return Snapshot(at, list(chunks), hashlib.sha256(content).hexdigest())
 
     def load(self, snapshot: Snapshot) -> State | None:
         if not snapshot.chunks:
-            return codec.decode(self._held[snapshot.at]) if snapshot.at in self._held else None
-        hits = [self._store.get("state", name) for name in snapshot.chunks]
+            return None
+        hits = [self._results.get("state", name) for name in snapshot.chunks]
         if None in hits:
             raise damaged(self._name, "a part of its saved models is missing")
         try:
-            content = b"".join(base64.b64decode(hit["_source"]["data"]) for hit in hits if hit)
+            content = b"".join(base64.b64decode(hit.document["data"]) for hit in hits if hit)
         except (KeyError, TypeError, ValueError):
             content = b""
         if hashlib.sha256(content).hexdigest() != snapshot.sha256:
@@ -69,12 +60,10 @@ class SnapshotStore:
 
     def keep_only(self, snapshots: Sequence[Snapshot]) -> None:
         """Call after a commit. Chunks of later epochs are spared: they belong to a worker that took over."""
-        self._store.refresh("state")
-        ours = all_of(one_of("owner", [self._lease.id]), {"range": {"epoch": {"lte": self._lease.epoch}}})
-        reply = self._store.cluster.search(self._index, {"query": ours, "_source": False, "size": 1000})
-        unused = {hit["_id"] for hit in reply["hits"]["hits"]} - {name for kept in snapshots for name in kept.chunks}
-        if unused:
-            self._store.cluster.bulk([Action("delete", self._index, name, None) for name in sorted(unused)])
+        self._results.refresh("state")
+        ours = self._results.ids("state", one_of("owner", [self._lease.id]), at_most("epoch", self._lease.epoch))
+        if unused := set(ours) - {name for kept in snapshots for name in kept.chunks}:
+            self._results.delete(Entry("state", name, {}) for name in sorted(unused))
 
 
 def thin(snapshots: Sequence[Snapshot], revisit_from: int) -> list[Snapshot]:

@@ -2,232 +2,243 @@
 
 import logging
 import math
-import uuid
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-
-import numpy as np
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 from tierwatch.config.schema import Config, Stream
+from tierwatch.documents.responses import Verdict
 from tierwatch.engine.scorer import Scored, StreamScorer
 from tierwatch.engine.span import LONG_GAP, check_length, find_span
-from tierwatch.errors import ClusterError
-from tierwatch.features.blocks import State
-from tierwatch.incidents.verdicts import Verdict
-from tierwatch.results.indexed import IndexedResults
-from tierwatch.source import Document, Source
-from tierwatch.store.findings_json import findings_json
+from tierwatch.source import Source
+from tierwatch.store.publishing import Publisher
+from tierwatch.store.store import Store
 from tierwatch.terminal import progress_bar
-from tierwatch.times import DAY, HOUR, Clock, Grid, Period, floor_to, to_iso
-from tierwatch.worker.checkpoint import Checkpoint, Fingerprint, state_name
-from tierwatch.worker.horizon import Horizon, find_horizon
+from tierwatch.times import DAY, HOUR, Clock, Grid, Period, floor_to
+from tierwatch.worker.changes import follow_mutes, follow_records
+from tierwatch.worker.checkpoint import Checkpoint, Fingerprint, Learners, state_name
+from tierwatch.worker.horizon import find_horizon
 from tierwatch.worker.lease import Lease
-from tierwatch.worker.publishing import Publisher
 from tierwatch.worker.snapshots import Snapshot, SnapshotStore, thin
 
 log = logging.getLogger(__name__)
 
-_COMMIT_EVERY = 20  # seconds of work that a crash may cost
+_TURN = 20  # seconds of backfill before the other streams have their turn, and so what a crash may cost
 _USUAL_LATENESS = 2 * HOUR
 
 
 @dataclass(frozen=True)
-class Cycle:
-    """What the streams of one cycle share."""
+class Round:
+    """What the passes of one round share."""
 
     config: Config
-    store: IndexedResults
+    store: Store
     clock: Clock
     verdicts: Sequence[Verdict]
     since: int | None
     until: int | None
-    dry_run: bool
     stopping: Callable[[], bool]
+    may_backfill: bool
 
 
 @dataclass
 class Progress:
     checkpoint: Checkpoint | None = None
-    """None while the stream has no records."""
+    """None while the stream has no records, or has had no turn."""
     dormant: bool = False
+    unfinished: bool = False
     documents: Counter[str] = field(default_factory=Counter)
-    unwritten_anomalies: list[Document] = field(default_factory=list)
-    """What a dry run found."""
 
 
 class StreamPass:
-    def __init__(self, cycle: Cycle, stream: Stream, source: Source, lease: Lease) -> None:
-        self._cycle = cycle
+    def __init__(self, turn: Round, stream: Stream, source: Source, lease: Lease) -> None:
+        self._round = turn
         self._stream = stream
         self._source = source
         self._lease = lease
-        self._snapshots = SnapshotStore(cycle.store, lease, state_name(stream.name), stream)
-        self._now = cycle.clock.now()
-        self._fingerprint = Fingerprint.of(cycle.config, stream)
+        self._snapshots = SnapshotStore(turn.store.results, lease, state_name(stream.name), stream)
+        self._now = turn.clock.now()
+        self._fingerprint = Fingerprint.of(stream)
         self._span_notes: list[str] = []
         self._progress = Progress()
 
-    def run(self) -> Progress:
-        checkpoint = self._checkpoint()
-        if checkpoint is None:
-            return self._progress
-        window = self._stream.window
-        horizon = find_horizon(self._stream, checkpoint.last_record, self._now, self._cycle.until)
-        self._progress.checkpoint, self._progress.dormant = checkpoint, horizon.dormant
-        end = max(horizon.end, floor_to(checkpoint.scored_until, window))
-        check_length(self._stream, Grid(checkpoint.position, end, window))
-        self._follow_config(checkpoint)
-        self._follow_late_records(checkpoint, horizon, end)
-        if checkpoint.position < end:
-            self._score(checkpoint, end)
+    def run(self, discarded: Checkpoint | None = None) -> Progress:
+        """`discarded` is what the stream had before it was told to learn again."""
+        old = Checkpoint.from_body(self._lease.body) if self._lease.body else None
+        if old and self._can_go_on(old):
+            checkpoint: Checkpoint | None = old
+        elif not self._round.may_backfill:
+            return Progress(unfinished=True)
+        else:
+            checkpoint = self._start_over(old.origin if old else self._round.since, old or discarded)
+        if checkpoint:
+            self._progress.checkpoint = checkpoint
+            self._progress.unfinished = not self._advance(checkpoint)
         return self._progress
 
-    def _checkpoint(self) -> Checkpoint | None:
-        if self._lease.body is None:
-            return self._start_over(self._cycle.since)
-        checkpoint = Checkpoint.from_body(self._lease.body)
+    def _advance(self, checkpoint: Checkpoint) -> bool:
+        """Returns whether it has reached the present."""
+        stream, config = self._stream, self._round.config
+        horizon = find_horizon(stream, checkpoint.last_record, self._now, self._round.until)
+        horizon = replace(horizon, end=max(horizon.end, floor_to(checkpoint.scored_until, stream.window)))
+        self._progress.dormant = horizon.dormant
+        check_length(stream, Grid(checkpoint.position, horizon.end, stream.window))
+        is_behind = horizon.end - checkpoint.position > stream.revisit + max(DAY, 4 * stream.window)
+        if not self._round.may_backfill and (is_behind or not checkpoint.caught_up):
+            return False
+        follow_records(checkpoint, stream, self._source, horizon, self._now)
+        mutes = [mute for mute in config.mutes if mute.covers_stream(stream.name)]
+        follow_mutes(checkpoint, mutes, config.timezone, self._now)
+        have_learned = self._teach_learners(checkpoint)
+        # The others need not wait for a new detector. Without one that had results, its incidents would seem over.
+        if not have_learned and self._learners(checkpoint).keys() & checkpoint.fingerprint.detectors.keys():
+            return False
+        if checkpoint.position < horizon.end:
+            self._score(checkpoint, horizon.end)
+        return have_learned and checkpoint.position >= horizon.end
+
+    def _can_go_on(self, checkpoint: Checkpoint) -> bool:
+        """Also notes the newest record."""
         kept = self._fingerprint.detectors.items() & checkpoint.fingerprint.detectors.items()
         if checkpoint.fingerprint.stream != self._fingerprint.stream or (self._fingerprint.detectors and not kept):
-            self._log("its settings changed; learning again from its history")
-            return self._start_over(checkpoint.origin, checkpoint)
+            return False
         recent = Period(floor_to(checkpoint.last_record, DAY), math.ceil(self._now))
         extent = self._source.extent(recent)
         last = math.floor(extent[1]) if extent else checkpoint.last_record
         if last - checkpoint.last_record > LONG_GAP:
             span = find_span(self._stream, self._source, self._now, Period(checkpoint.origin, recent.end))
             if span and span.first > checkpoint.last_record:
-                return self._start_over(checkpoint.origin, checkpoint)
+                return False
             last = math.floor(span.last) if span else checkpoint.last_record
         checkpoint.last_record = max(last, checkpoint.last_record)
-        return checkpoint
+        return True
 
-    def _start_over(self, since: int | None, old: Checkpoint | None = None) -> Checkpoint | None:
+    def _start_over(self, since: int | None, old: Checkpoint | None) -> Checkpoint | None:
         stream = self._stream
         span = find_span(stream, self._source, self._now, Period(since or 0, math.ceil(self._now)))
         if span is None:
             return None
+        if old:
+            self._log("learning again from its history")
         self._span_notes = [span.stray_note()] if span.strays else []
         first = math.floor(span.first if stream.history is None else max(span.first, span.last - stream.history))
         origin = floor_to(first, stream.window)
-        return Checkpoint(
+        # The results say what is settled, since they may have outlived the state, or have been deleted.
+        stored_until = self._round.store.last_scored(stream.name)
+        if stored_until is None:
+            settled = Period(origin, origin)
+        else:
+            settled = old.settled if old else Period(0, stored_until - stream.revisit)
+        checkpoint = Checkpoint(
             self._fingerprint,
-            generation=uuid.uuid4().hex,
             origin=origin,
             covered=[first, first],
-            scored_until=max(origin, old.scored_until if old else origin),
+            scored_until=max(origin, stored_until or origin),
             last_record=math.floor(span.last),
             snapshots=[Snapshot(origin)],
+            settled=settled,
+            mutes=old.mutes if old else None,
             revision=old.revision if old else 0,
         )
+        self._lease.commit(checkpoint.body())
+        return checkpoint
 
-    def _follow_config(self, checkpoint: Checkpoint) -> None:
-        """A detector that is new, or has new settings, catches up alone; the others keep their models."""
-        old, new = checkpoint.fingerprint, self._fingerprint
-        changed = [name for name, digest in new.detectors.items() if old.detectors.get(name) != digest]
-        if changed or old.mutes != new.mutes:
-            checkpoint.rewind(checkpoint.origin)
-        if changed and (state := self._snapshots.load(checkpoint.snapshots[0])):
-            self._log(f"{' and '.join(changed)} has new settings; it learns again from the stream's history")
-            period = Period(checkpoint.origin, checkpoint.position)
-            # Retention may have taken the oldest records since, and their absence is no silence.
-            left = self._source.extent(period)
-            first = max(checkpoint.covered[0], math.floor(left[0]) if left else period.end)
-            period = Period(floor_to(first, self._stream.window), period.end)
-            scorer = self._scorer(changed)
-            publisher = self._publisher(scorer, period.start)
-            for scored in scorer.score(period, Period(first, checkpoint.covered[1])):
+    def _learners(self, checkpoint: Checkpoint) -> dict[str, str]:
+        return dict(sorted(self._fingerprint.detectors.items() - checkpoint.fingerprint.detectors.items()))
+
+    def _teach_learners(self, checkpoint: Checkpoint) -> bool:
+        """Detectors that are new or have new settings catch up alone, and join the others at the oldest snapshot."""
+        detectors, oldest = self._learners(checkpoint), checkpoint.snapshots[0]
+        if detectors and not self._round.may_backfill:
+            return False
+        if detectors and (state := self._snapshots.load(oldest)):
+            if not (checkpoint.learners and checkpoint.learners.detectors == detectors):
+                checkpoint.learners = self._new_learners(checkpoint, detectors)
+            learners, scorer = checkpoint.learners, self._scorer(checkpoint, detectors)
+            if learned := self._snapshots.load(learners.snapshot):
+                scorer.restore(learned)
+            publisher = self._publisher(checkpoint, scorer, learners.snapshot.at)
+            covered = Period(learners.first_record, checkpoint.covered[1])
+            for scored in scorer.score(Period(learners.snapshot.at, oldest.at), covered):
                 self._publish(publisher, scored)
+                if self._is_out_of_time() and scored.windows.end < oldest.at:
+                    snapshot = self._snapshots.save(scored.windows.end, scorer.save())
+                    checkpoint.learners = replace(learners, snapshot=snapshot)
+                    self._commit(checkpoint)
+                    return False
             state["detectors"].update(scorer.save()["detectors"])
-            checkpoint.snapshots = [self._save(period.end, state)]
-        if old.detectors != new.detectors:
-            checkpoint.generation = uuid.uuid4().hex
-        checkpoint.fingerprint = new
+            oldest = self._snapshots.save(oldest.at, state)
+        if detectors:
+            checkpoint.snapshots = [oldest]
+        checkpoint.fingerprint, checkpoint.learners = self._fingerprint, None
+        if detectors:
+            self._commit(checkpoint)
+        return True
 
-    def _follow_late_records(self, checkpoint: Checkpoint, horizon: Horizon, end: int) -> None:
-        """Rewind to the first window that has gained records since it was scored."""
-        window, known = self._stream.window, np.array(checkpoint.counts)
-        watch_from = max(checkpoint.origin, floor_to(min(end - self._stream.revisit, checkpoint.last_record), window))
-        start = min(watch_from, checkpoint.counts_from) if len(known) else watch_from
-        grid = Grid(start, max(start, end), window)
-        counts = self._source.count(grid, []).get((), np.zeros(len(grid)))
-        now = counts[max(0, checkpoint.counts_from - start) // window :][: len(known)]
-        if known.any() and not now[np.flatnonzero(known)[-1]]:
-            self._refuse_vanished(checkpoint.counts_from + int(np.flatnonzero(known)[-1]) * window)
-        grown = np.flatnonzero(now > known)
-        if len(grown):
-            first = checkpoint.counts_from + int(grown[0]) * window
-            self._log(f"documents came late; scoring again from {to_iso(first)}")
-            checkpoint.rewind(first)
-        if horizon.covered_end > checkpoint.covered[1]:
-            checkpoint.rewind(floor_to(checkpoint.covered[1], window))
-            checkpoint.covered[1] = horizon.covered_end
-        checkpoint.counts_from = watch_from
-        checkpoint.counts = counts[(watch_from - start) // window :].astype(int).tolist()
-
-    def _refuse_vanished(self, instant: int) -> None:
-        """A pattern passes over an index that was closed or forbidden, and the rest would look like silence."""
-        if instant > self._now - max(self._stream.revisit, DAY):
-            raise ClusterError(
-                f"the documents of {to_iso(instant)} in {self._stream.index} can no longer be found; was an index "
-                "closed, deleted or forbidden? Scoring waits for them for a day; `run --once --relearn` goes on now"
-            )
+    def _new_learners(self, checkpoint: Checkpoint, detectors: dict[str, str]) -> Learners:
+        self._log(f"new, or with new settings, and so learning from the stream's history: {', '.join(detectors)}")
+        # Retention may have taken the oldest records since, and their absence is no silence.
+        history = Period(checkpoint.origin, checkpoint.snapshots[0].at)
+        left = self._source.extent(history)
+        first = max(checkpoint.covered[0], math.floor(left[0]) if left else history.end)
+        return Learners(detectors, first, Snapshot(floor_to(first, self._stream.window)))
 
     def _score(self, checkpoint: Checkpoint, end: int) -> None:
-        window, covered = self._stream.window, Period(*checkpoint.covered)
-        scorer = self._scorer()
+        window, covered, start = self._stream.window, Period(*checkpoint.covered), checkpoint.position
+        scorer = self._scorer(
+            checkpoint, [name for name in self._fingerprint.detectors if name not in self._learners(checkpoint)]
+        )
         if state := self._snapshots.load(checkpoint.snapshots[-1]):
             scorer.restore(state)
-        start = checkpoint.position
-        publisher = self._publisher(scorer, start)
+        publisher = self._publisher(checkpoint, scorer, start)
         # Late documents can be scored again only from a snapshot, so some are taken where they may land.
         marks = (checkpoint.counts_from, end - _USUAL_LATENESS, covered.end, end)
         cuts = sorted({cut for mark in marks if start < (cut := floor_to(mark, window)) <= end})
-        committed = self._cycle.clock.now()
         with progress_bar(self._stream.name, (end - start) // window, " windows") as bar:
             for period in map(Period, [start, *cuts], cuts):
                 for scored in scorer.score(period, covered):
                     self._publish(publisher, scored)
                     bar.update(len(scored.windows))
-                    stopping, now = self._cycle.stopping(), self._cycle.clock.now()
-                    if stopping or scored.windows.end == period.end or now - committed > _COMMIT_EVERY:
-                        self._commit(checkpoint, scorer, scored.windows.end)
-                        committed = now
-                    if stopping:
+                    must_yield = self._is_out_of_time()
+                    if must_yield or scored.windows.end == period.end:
+                        checkpoint.caught_up |= scored.windows.end == end
+                        self._commit_scored(checkpoint, scorer, scored.windows.end)
+                    if must_yield:
                         return
 
-    def _commit(self, checkpoint: Checkpoint, scorer: StreamScorer, at: int) -> None:
-        checkpoint.snapshots = thin([*checkpoint.snapshots, self._save(at, scorer.save())], checkpoint.counts_from)
+    def _commit_scored(self, checkpoint: Checkpoint, scorer: StreamScorer, at: int) -> None:
+        snapshot = self._snapshots.save(at, scorer.save())
+        checkpoint.snapshots = thin([*checkpoint.snapshots, snapshot], checkpoint.counts_from)
         checkpoint.scored_until = max(checkpoint.scored_until, at)
+        start, end = checkpoint.settled
+        start = min(start, checkpoint.origin) if at >= start else start
+        checkpoint.settled = Period(start, max(end, min(checkpoint.counts_from, at)))
         checkpoint.notes = self._span_notes + scorer.notes()
+        self._commit(checkpoint)
+
+    def _commit(self, checkpoint: Checkpoint) -> None:
         checkpoint.revision += 1
-        if not self._cycle.dry_run:
-            self._lease.commit(checkpoint.body())
-            self._snapshots.keep_only(checkpoint.snapshots)
+        self._lease.commit(checkpoint.body())
+        learning = [checkpoint.learners.snapshot] if checkpoint.learners else []
+        self._snapshots.keep_only([*checkpoint.snapshots, *learning])
 
-    def _save(self, at: int, state: State) -> Snapshot:
-        return self._snapshots.hold(at, state) if self._cycle.dry_run else self._snapshots.save(at, state)
+    def _is_out_of_time(self) -> bool:
+        return self._round.stopping() or self._round.clock.now() - self._now > _TURN
 
-    def _scorer(self, only: Sequence[str] | None = None) -> StreamScorer:
-        cycle = self._cycle
-        return StreamScorer(cycle.config, self._stream, self._source, cycle.clock, cycle.verdicts, only=only)
+    def _scorer(self, checkpoint: Checkpoint, detectors: Collection[str]) -> StreamScorer:
+        turn = self._round
+        config = replace(turn.config, mutes=tuple(checkpoint.mutes or ()))
+        return StreamScorer(config, self._stream, self._source, turn.clock, turn.verdicts, only=list(detectors))
 
-    def _publisher(self, scorer: StreamScorer, start: int) -> Publisher | None:
-        return (
-            None
-            if self._cycle.dry_run
-            else Publisher(self._cycle.store, self._stream.name, scorer.detector_names, start)
-        )
+    def _publisher(self, checkpoint: Checkpoint, scorer: StreamScorer, start: int) -> Publisher:
+        return Publisher(self._round.store.results, self._stream.name, scorer.detector_names, start, checkpoint.settled)
 
-    def _publish(self, publisher: Publisher | None, scored: Scored) -> None:
-        self._progress.documents.update(kind for kind, _ in findings_json(scored.findings))
-        if publisher:
-            self._lease.keep_alive()
-            publisher.publish(scored)
-        else:
-            self._progress.unwritten_anomalies += [
-                document for kind, document in findings_json(scored.findings) if kind == "anomalies"
-            ]
+    def _publish(self, publisher: Publisher, scored: Scored) -> None:
+        findings = scored.findings
+        made = Counter(windows=len(findings.windows), anomalies=len(findings.anomalies), models=len(findings.models))
+        self._progress.documents += made
+        self._lease.keep_alive()
+        publisher.publish(scored.windows.period, findings)
 
     def _log(self, message: str) -> None:
         log.info("%s", message, extra={"stream": self._stream.name})

@@ -1,1 +1,0 @@
-"""Telling people: the webhook, and the alerts that the cluster or Kibana runs."""

@@ -1,0 +1,50 @@
+"""Prometheus Alertmanager, through its API v2."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from tierwatch.channels.webhook import post_json
+from tierwatch.documents.notification import ENDINGS, PAGES, Notification
+from tierwatch.paging.text import plain_body
+from tierwatch.terminal import plain
+from tierwatch.times import HOUR, WEEK, to_iso
+
+_PATH = "/api/v2/alerts"
+_NAMES = {"health": "TierwatchStream", "digest": "TierwatchDigest", "test": "TierwatchTest"}
+# An alert without an end is resolved after five minutes, unless it is posted again.
+_UNTIL_RESOLVED = 52 * WEEK
+
+
+class Alertmanager:
+    """Each page is an alert of its own, since Alertmanager notifies only of labels that it has not seen."""
+
+    def __init__(self, url: str) -> None:
+        self._url = url.rstrip("/").removesuffix(_PATH) + _PATH
+
+    def send(self, notice: Notification, earlier: Sequence[Notification] = ()) -> None:
+        firing: list[Notification] = []
+        for other in earlier:
+            if other.action in (*PAGES, *ENDINGS):
+                firing = [] if other.is_good_news else [*firing, other]
+        # A reminder posts the pages again, which brings them back after Alertmanager has restarted.
+        shown = firing if firing and notice.action in ("reminder", *ENDINGS) else [notice]
+        lifetime = 0 if notice.is_good_news else HOUR if notice.action in ("digest", "test") else _UNTIL_RESOLVED
+        post_json(self._url, [_alert(page, notice.time + lifetime) for page in shown])
+
+
+def _alert(notice: Notification, end: float) -> dict[str, Any]:
+    labels = {
+        "alertname": _NAMES.get(notice.action, "TierwatchIncident"),
+        "severity": notice.severity,
+        "stream": notice.stream,
+        "entity": notice.entity,
+        "incident_id": notice.incident_id,
+        "page": str(notice.sequence) if notice.incident_id else None if notice.action == "health" else notice.id,
+    }
+    return {
+        "labels": {name: plain(value) for name, value in labels.items() if value},
+        "annotations": {"summary": notice.title, "description": plain_body(notice)},
+        "startsAt": to_iso(notice.time),
+        "endsAt": to_iso(end),
+        **({"generatorURL": notice.url} if notice.url else {}),
+    }

@@ -1,0 +1,21 @@
+"""What a channel must do."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from tierwatch.documents.notification import Notification
+
+TIMEOUT = 15
+
+
+class Undelivered(Exception):
+    """Its text completes "the channel ...", and leaves out the address."""
+
+    def __init__(self, what_happened: str, answered: bool = True) -> None:
+        super().__init__(what_happened)
+        self.answered = answered
+
+
+class Channel(Protocol):
+    def send(self, notice: Notification, earlier: Sequence[Notification] = ()) -> None:
+        """`earlier` are the notices on its topic that were meant for this channel. Raises Undelivered."""

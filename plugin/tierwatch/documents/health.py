@@ -1,0 +1,22 @@
+"""How a stream fares."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+StreamStatus = Literal["ok", "waiting", "dormant", "failing"]
+UNHEALTHY = ("dormant", "failing")
+
+
+@dataclass(frozen=True)
+class Health:
+    stream: str
+    time: float
+    """When a worker last tried it."""
+    status: StreamStatus
+    message: str
+    worker: str
+    duration_seconds: float
+    last_success: float
+    scored_until: float | None = None
+    lag_seconds: int | None = None
+    notes: list[str] = field(default_factory=list)

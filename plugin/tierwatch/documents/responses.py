@@ -1,0 +1,61 @@
+"""What operators say: verdicts, acknowledgements and mutes."""
+
+from dataclasses import dataclass
+
+from tierwatch.config.schema import Mute
+from tierwatch.documents.findings import Severity
+from tierwatch.documents.incident import Symptom
+from tierwatch.times import Period
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """One anomaly of a judged incident."""
+
+    stream: str
+    detector: str
+    entity: str
+    kind: str
+    severity: Severity
+    pattern: list[float]
+    signature: list[str]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """It keeps a copy of all that it teaches, so that it outlives reruns and retention."""
+
+    incident_id: str
+    verdict: str | None
+    severity: Severity | None
+    note: str | None
+    period: Period
+    service: str
+    lessons: tuple[Lesson, ...]
+    symptoms: tuple[Symptom, ...] = ()
+    """Those that the person saw. The verdict says nothing of any other."""
+
+    @property
+    def is_dismissal(self) -> bool:
+        return self.verdict == "false" or self.severity in ("normal", "low")
+
+    def dismisses(self, symptom: Symptom) -> bool:
+        return self.is_dismissal and any(map(symptom.is_same_as, self.symptoms))
+
+
+@dataclass(frozen=True)
+class Acknowledgement:
+    incident_id: str
+    time: float
+    symptoms: tuple[Symptom, ...]
+    """Those that the person saw."""
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class StoredMute:
+    """One that `tierwatch mute` added."""
+
+    id: str
+    created: float
+    mute: Mute

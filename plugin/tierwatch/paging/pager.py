@@ -1,0 +1,66 @@
+"""Puts on record all that is still to be told of some incidents."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+
+from tierwatch.config.schema import Config
+from tierwatch.documents.incident import Incident, Symptom
+from tierwatch.documents.notification import Notification
+from tierwatch.documents.responses import Verdict
+from tierwatch.incidents.summary import Link
+from tierwatch.mutes import MuteSchedule
+from tierwatch.paging.decision import IsMuted, Record, decide
+from tierwatch.paging.routing import addressed
+from tierwatch.paging.wording import word_notice
+from tierwatch.store.store import Store
+from tierwatch.times import Period
+
+
+def page(
+    store: Store, config: Config, incidents: Sequence[Incident], verdicts: Sequence[Verdict], link: Link, now: float
+) -> set[str]:
+    """Returns the ids of those that now stand told as open."""
+    records, is_muted = read_records(store, incidents, verdicts), _mute_test(config)
+    notices: list[Notification] = []
+    for incident in incidents:
+        record = records[incident.id]
+        while decision := decide(incident, record, is_muted, now, config.alerts.remind_every):
+            # Clocks of two workers may differ, and notices are delivered in order of time.
+            time = max([now, *(earlier.time for earlier in record.notices)])
+            notice = word_notice(incident, decision, record, time, config.timezone, link)
+            notices.append(addressed(notice, config.alerts, record.notices))
+            record = records[incident.id] = record.with_notice(notices[-1])
+    store.add_notifications(notices)
+    return {incident.id for incident in incidents if records[incident.id].is_told_open(incident.id)}
+
+
+def read_records(store: Store, incidents: Sequence[Incident], verdicts: Sequence[Verdict]) -> dict[str, Record]:
+    heirs = {incident.id: {incident.id} for incident in incidents}
+    frontier = set(heirs)
+    while merged := store.incidents_merged_into(frontier):
+        frontier = set()
+        for old in merged:
+            gained = heirs[str(old.superseded_by)] - heirs.setdefault(old.id, set())
+            heirs[old.id] |= gained
+            frontier |= {old.id} if gained else set()
+    notices, acknowledgements = defaultdict(list), defaultdict(list)
+    for notice in store.notifications_of(heirs):
+        for heir in heirs[str(notice.incident_id)]:
+            notices[heir].append(notice)
+    for acknowledgement in store.acknowledgements(heirs):
+        for heir in heirs[acknowledgement.incident_id]:
+            acknowledgements[heir].append(acknowledgement)
+    return {item.id: Record(notices[item.id], acknowledgements[item.id], verdicts) for item in incidents}
+
+
+def _mute_test(config: Config) -> IsMuted:
+    @cache
+    def schedule(stream: str) -> MuteSchedule:
+        return MuteSchedule([mute for mute in config.mutes if mute.covers_stream(stream)], config.timezone)
+
+    def is_muted(symptom: Symptom, instant: float) -> bool:
+        moment = Period(int(instant), int(instant) + 1)
+        return any(schedule(symptom.stream).find(name, moment) for name in (symptom.place, symptom.entity))
+
+    return is_muted
