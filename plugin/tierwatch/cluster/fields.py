@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 from tierwatch.cluster.client import Cluster, index_path
 from tierwatch.errors import ClusterError, ConfigError, NoIndexError
+from tierwatch.source import Document
 
 DATES = ("date", "date_nanos")
 NUMBERS = ("long", "integer", "short", "byte", "double", "float", "half_float", "scaled_float", "unsigned_long")
+TEXTS = ("text", "match_only_text")
 _CONTAINERS = ("object", "nested", "unmapped")
 _LONGEST_LIST = 3000  # a request line may hold 4 KB
 
@@ -20,6 +22,12 @@ class Term:
 
     field: str
     type: str
+
+
+def _is_metadata(name: str, types: Document) -> bool:
+    return name.startswith("_") and any(
+        kind.startswith("_") or caps.get("metadata_field") for kind, caps in types.items()
+    )
 
 
 class FieldMap:
@@ -37,7 +45,8 @@ class FieldMap:
         self.indices: list[str] = reply.get("indices") or []
         if not self.indices:
             raise NoIndexError(index)
-        self._caps = {name: types for name, types in reply["fields"].items() if not name.startswith("_")}
+        # The server's own fields have types such as `_id`. A leading underscore alone is journald's `_HOSTNAME` too.
+        self._caps = {name: types for name, types in reply["fields"].items() if not _is_metadata(name, types)}
 
     def types(self, name: str) -> list[str]:
         return [kind for kind in self._caps.get(name, {}) if kind not in _CONTAINERS]
@@ -45,6 +54,17 @@ class FieldMap:
     def names(self, types: Sequence[str] | None = None) -> list[str]:
         found = ((name, self.types(name)) for name in sorted(self._caps))
         return [name for name, own in found if own and (types is None or set(own) <= set(types))]
+
+    def is_counter(self, name: str) -> bool:
+        """Whether a time series data stream declares it one."""
+        return any(caps.get("time_series_metric") == "counter" for caps in self._caps.get(name, {}).values())
+
+    def exact(self, name: str) -> list[str]:
+        """The fields that hold its whole value: itself, its `.keyword`, or both across indices. Empty for bare text."""
+        try:
+            return sorted({term.field for term in self._terms(name).values()})
+        except ConfigError:
+            return []
 
     def unknown(self, name: str, key: str, types: Sequence[str] | None = None) -> ConfigError:
         close = difflib.get_close_matches(name, self.names(types), n=3, cutoff=0.5 if types is None else 0)

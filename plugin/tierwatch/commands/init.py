@@ -4,43 +4,48 @@ from pathlib import Path
 from tierwatch.commands.cluster_options import add_cluster_options, read_connection
 from tierwatch.errors import ConfigError
 from tierwatch.terminal import say, warn
+from tierwatch.times import Clock
 
-_HEADER = """\
-# Written by `tierwatch init`. Remove the streams that you do not want watched, and set
-# `timezone` to the site's, so that daily rhythms follow its clock. Then run `tierwatch check`.
-"""
+_HEADER = (
+    "Written by `tierwatch init` from the documents of the last two weeks. Remove the streams that you do not want "
+    "watched, then run `tierwatch check`. Faults that begin together in the streams of one `service` are one incident."
+)
+_HISTORY = "4w"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_cluster_options(parser)
     parser.add_argument("--out", type=Path, default=Path("tierwatch.yml"), metavar="F", help="default: %(default)s")
-    parser.add_argument("--index", default="*", metavar="PATTERN", help="look only at these indices")
+    parser.add_argument("--index", action="append", metavar="PATTERN", help="look only at these; may be repeated")
     parser.add_argument("--timezone", default="UTC", metavar="Z", help="the site's (default: UTC)")
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
 
 
 def run(args: argparse.Namespace) -> None:
-    import yaml
-
     from tierwatch.cluster.client import Cluster
     from tierwatch.config.connection import Connection
     from tierwatch.config.loader import parse_config
-    from tierwatch.onboarding.discovery import propose_streams
+    from tierwatch.onboarding.discovery import propose
+    from tierwatch.onboarding.proposal import Proposal, config_text
 
     if args.out.exists() and args.out.stat().st_size and not args.force:
         raise ConfigError(f"{args.out} exists; choose another --out, or pass --force to replace it")
     connection = read_connection(args)
     cluster = Cluster.connect(connection)
-    streams = propose_streams(cluster, args.index, warn)
+    notes: list[str] = []
+    streams = propose(cluster, args.index or ["*"], notes.append, Clock().now())
     if not streams:
-        warn("found no index of logs, jobs or metrics, so the config holds one stream to edit")
-        streams = [{"name": "storm", "index": "storm-*"}]
+        notes.append("found no index of logs, jobs or metrics, so the config holds one stream to edit")
+        streams = [Proposal({"name": "storm", "index": "storm-*"})]
+    for note in notes:
+        warn(note)
     given = {key: value for key, value in vars(connection).items() if value != getattr(Connection, key)}
-    settings = {key: str(value) if isinstance(value, Path) else value for key, value in given.items()}
-    text = _HEADER + yaml.safe_dump(
-        {"cluster": settings, "timezone": args.timezone, "streams": streams}, sort_keys=False
-    )
-    parse_config(text, str(args.out))
+    top = Proposal()
+    top.choose("cluster", {key: str(value) if isinstance(value, Path) else value for key, value in given.items()})
+    top.choose("timezone", args.timezone, "Make this the site's, so that daily rhythms follow its clock.")
+    top.choose("history", _HISTORY, "The first run reads this much: enough for a weekly rhythm, and no older tier.")
+    text = config_text(_HEADER, top, streams, notes)
+    config = parse_config(text, str(args.out))
     args.out.parent.mkdir(parents=True, exist_ok=True)
     args.out.write_text(text, encoding="utf-8")
-    say(f"Wrote {args.out} for {cluster.info}, with the streams {', '.join(stream['name'] for stream in streams)}.")
+    say(f"Wrote {args.out} for {cluster.info}, with the streams {', '.join(stream.name for stream in config.streams)}.")

@@ -115,6 +115,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "status": ("state",),
         "user": ("username", "user_id"),
         "exit_code": ("exit_code", "exitcode"),
+        "retries": ("restart_cnt",),
         "times": {
             "submitted": ("@submit",),
             "queued": ("@eligible",),

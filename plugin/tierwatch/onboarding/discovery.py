@@ -1,100 +1,235 @@
-"""Looks at a cluster's indices, and proposes streams for them."""
+"""Looks at a cluster's documents, and proposes streams for them."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from tierwatch.cluster.client import Cluster
-from tierwatch.cluster.fields import DATES, NUMBERS, FieldMap
-from tierwatch.config.jobs import JobMapping, guess_settings
-from tierwatch.errors import ConfigError, TierwatchError
+from tierwatch.config.jobs import JobMapping
+from tierwatch.config.schema import Fields, Stream
+from tierwatch.errors import TierwatchError
+from tierwatch.onboarding import metric_streams, reading, shippers
+from tierwatch.onboarding.catalogue import Family, find_families
+from tierwatch.onboarding.failures import failure_rule
+from tierwatch.onboarding.lateness import LONGEST_DELAY, measure_lateness
+from tierwatch.onboarding.proposal import Proposal, stream_name
+from tierwatch.onboarding.splitting import Part, split
+from tierwatch.onboarding.survey import Survey, all_of
 from tierwatch.source import Document
+from tierwatch.times import MINUTE, WEEK, Clock, format_duration, spoken_duration, to_iso
 
-_ROTATION = re.compile(r"[-_.](\d{4}([-_.]?\d\d){1,3}|\d{6})([-_.]\d+)?$")
-_OWN_KINDS = ["windows-*", "anomalies-*", "models-*", "incidents", "notifications", "verdicts", "health", "state"]
-_SERVER_OWN = ("security-auditlog", "top_queries", "ilm-history", "opensearch_dashboards", "kibana_sample")
-_MESSAGES = ("message", "text", "msg", "log", "event.original")
-_HOSTS = ("host.name", "host.hostname", "beat.hostname", "hostname", "host")
-
-
-def index_patterns(cluster: Cluster, wanted: str) -> list[str]:
-    """Daily and rolled-over indices as one pattern, and data streams by their names."""
-    reply = cluster.request("GET", f"/_resolve/index/{wanted}")
-    groups = defaultdict(list)
-    for name in (entry["name"] for entry in reply.get("indices", []) if "data_stream" not in entry):
-        rotated = _ROTATION.search(name)
-        groups[f"{name[: rotated.start() + 1]}*" if rotated else name].append(name)
-    patterns = [*groups, *(entry["name"] for entry in reply.get("data_streams", []))]
-    if "*" not in wanted:
-        patterns = wanted.split(",")
-    prefixes = {"tierwatch", *(name.removesuffix("-verdicts") for name in patterns if name.endswith("-verdicts"))}
-    results = {f"{prefix}-{kind}" for prefix in prefixes for kind in _OWN_KINDS}
-    return sorted(name for name in set(patterns) - results if not name.startswith((".", *_SERVER_OWN)))
+ADSTASH_DELAY = 25 * MINUTE
+DORMANT_AFTER = WEEK
+_AGENT_STREAM = re.compile(r"(?:logs|metrics)-([^-]+\.[^-]+)-(?:default|(.+))")
 
 
 def propose_streams(cluster: Cluster, wanted: str, on_note: Callable[[str], None]) -> list[Document]:
-    streams: dict[str, Document] = {}
-    for pattern in index_patterns(cluster, wanted):
+    """The `streams:` of a config for the indices that match `wanted`."""
+    return [proposal.settings for proposal in propose(cluster, [wanted], on_note, Clock().now())]
+
+
+def propose(cluster: Cluster, wanted: Sequence[str], on_note: Callable[[str], None], now: float) -> list[Proposal]:
+    proposals: dict[str, Proposal] = {}
+    for family in find_families(cluster, wanted, on_note):
         try:
-            for stream in _streams_of(cluster, pattern):
-                name = stream["name"] if stream["name"] not in streams else f"{stream['name']}-{len(streams)}"
-                streams[name] = {**stream, "name": name}
+            streams = list(_family_streams(family, Survey.of(cluster, family.index, now), now))
         except TierwatchError as error:
-            on_note(f"skipped {pattern}: {error}")
-    return list(streams.values())
+            on_note(f"skipped {family.pattern}: {error}")
+            continue
+        for stream in streams:
+            name = stream.settings["name"]
+            choices = (name, f"{_family_name(family)}-{name}", f"{name}-{len(proposals)}")
+            name = next(choice for choice in choices if choice not in proposals)
+            proposals[name] = stream.renamed(name)
+    return list(proposals.values())
 
 
-def _streams_of(cluster: Cluster, pattern: str) -> Iterator[Document]:
-    fields = FieldMap(cluster, pattern)
-    names = fields.names()
-    base: Document = {"name": pattern.rstrip("*-_."), "index": pattern}
-    if jobs := guess_settings(names):
-        yield {**base, "kind": "jobs", "jobs": jobs, "service": base["name"]}
-        if not JobMapping(jobs["preset"]).holds_events:
-            flows = {"name": f"{base['name']}-invariants", "kind": "metrics", "metrics": {"preset": "jobs"}}
-            yield {**base, **flows, "jobs": dict(jobs), "service": base["name"]}
-        return
-    time = "@timestamp" if "@timestamp" in names else next(iter(fields.names(DATES)), None)
-    if time is None:
-        raise ConfigError("it has no date field")
-    message = next((name for name in _MESSAGES if name in names), None)
-    host = next((name for name in _HOSTS if name in names and _is_countable(fields, name)), None)
-    numbers = fields.names(NUMBERS)
-    own = {"time": time, "message": message, "host": host}
-    usual = {"time": "@timestamp", "message": "message", "host": "host.name"}
-    mapping = {key: name for key, name in own.items() if name and name != usual[key]}
-    if not message and len(numbers) == 1 and numbers[0] != "value":
-        mapping["value"] = numbers[0]
-    base |= {**({"entity": host} if host else {}), **({"fields": mapping} if mapping else {})}
-    datasets = _storm_datasets(cluster, fields)
-    if not message and numbers:
-        yield {**base, "kind": "values" if len(numbers) == 1 else "metrics"}
-    elif not datasets:
-        yield base
-    for dataset in datasets:
-        name = dataset.replace(".", "-").replace("_", "-")
-        yield {**base, "name": name, "filter": {"term": {_term(fields, "event.dataset"): dataset}}, "service": "storm"}
-    if datasets:
-        metrics = {"name": "storm-invariants", "kind": "metrics", "metrics": {"preset": "storm"}, "service": "storm"}
-        yield {**{key: value for key, value in base.items() if key != "entity"}, **metrics}
-
-
-def _is_countable(fields: FieldMap, name: str) -> bool:
-    try:
-        return bool(list(fields.parts([name])))
-    except ConfigError:
-        return False
-
-
-def _term(fields: FieldMap, name: str) -> str:
-    return next((term.field for _, terms in fields.parts([name]) for term in terms if term), name)
-
-
-def _storm_datasets(cluster: Cluster, fields: FieldMap) -> list[str]:
-    if not fields.types("event.dataset") or not _is_countable(fields, "event.dataset"):
-        return []
-    terms = {"field": _term(fields, "event.dataset"), "size": 200}
-    reply = cluster.search(fields.index, {"size": 0, "aggs": {"d": {"terms": terms}}})
-    return sorted(
-        bucket["key"] for bucket in reply["aggregations"]["d"]["buckets"] if bucket["key"].startswith("storm.")
+def is_system_metrics(part: Part) -> bool:
+    """The system module's datasets make one stream together, so none gets a stream of its own."""
+    return reading.kind_of(part.survey) != "logs" and any(
+        name.startswith("system.") for name in part.survey.sample.names()
     )
+
+
+def _family_streams(family: Family, survey: Survey, now: float) -> Iterator[Proposal]:
+    if reading.kind_of(survey) == "jobs":
+        streams = list(_job_streams(family, Part(survey)))
+    else:
+        parts = split(survey)
+        streams = [stream for part in parts if not is_system_metrics(part) for stream in _part_streams(family, part)]
+        streams += _storm_invariants(family, survey, parts)
+        streams += _system_streams(family, survey)
+    for stream in streams:
+        if survey.period.end < now - DORMANT_AFTER:
+            reason = f"Nothing has come since {to_iso(survey.period.end)[:10]}. Remove this if more should come."
+            stream.choose("archive", True, reason)
+        yield stream
+
+
+def _part_streams(family: Family, part: Part) -> Iterator[Proposal]:
+    kind = reading.kind_of(part.survey)
+    if kind == "jobs":
+        yield from _job_streams(family, part)
+    else:
+        yield _log_stream(family, part) if kind == "logs" else _measured_stream(family, part)
+
+
+def _log_stream(family: Family, part: Part) -> Proposal:
+    survey, sample = part.survey, part.survey.sample
+    storm_logs, message = reading.storm_logs(sample), reading.message_field(sample)
+    is_parsed_storm = part.value.startswith("storm.")
+    if is_parsed_storm:
+        stream = _begin(family, part, "StoRM's log", stream_name(part.value))
+    elif storm_logs:
+        what = "StoRM's lines, shipped raw. The ingest pipeline tierwatch-storm would add operations, codes and users"
+        stream = _begin(family, part, what, storm_logs[0] if len(storm_logs) == 1 else None)
+    else:
+        stream = _begin(family, part, "Log lines" if message else "Events with no message")
+    host = _choose_entity(stream, survey)
+    code = reading.status_field(sample)
+    _choose_fields(stream, survey, message=message, host=host, level=reading.level_field(sample), code=code)
+    if is_parsed_storm and not storm_logs:
+        storm_logs = [stream_name(part.value)]
+    rule = failure_rule(survey, storm_logs)
+    stream.choose("failure_filter", rule.query, rule.reason)
+    stream.choose("service", "storm" if storm_logs else "hosts" if host else _family_name(family))
+    _choose_delay(stream, survey, host)
+    return stream
+
+
+def _measured_stream(family: Family, part: Part) -> Proposal:
+    survey = part.survey
+    names = reading.measurements(survey)
+    stream = _begin(family, part, "Measurements")
+    host = _choose_entity(stream, survey)
+    selection = metric_streams.general_selection(survey, host)
+    if len(names) == 1 and "counters" not in selection:
+        stream.choose("kind", "values", f"Their one number is {names[0]}.")
+        _choose_fields(stream, survey, host=host, value=names[0])
+    else:
+        stream.choose("kind", "metrics", f"They hold {len(names)} numbers and no log lines.")
+        _choose_fields(stream, survey, host=host)
+        stream.choose(
+            "metrics", selection, "Only the numbers that documents hold; counters only grow." * bool(selection)
+        )
+    stream.choose("service", "hosts" if host else _family_name(family))
+    _choose_delay(stream, survey, host)
+    return stream
+
+
+def _system_streams(family: Family, survey: Survey) -> Iterator[Proposal]:
+    selection = metric_streams.system_selection(survey)
+    if not selection:
+        return
+    real = survey.narrowed(*metric_streams.without_virtual_devices(survey, selection))
+    host = reading.host_field(survey)
+    ranges = list(metric_streams.host_ranges(real, host, selection)) if host else []
+    name = _family_name(family).removesuffix("-system").replace("system", "system-metrics")
+    for first, own in [(first, real.narrowed(query)) for first, query in ranges] or [("", real)]:
+        stream = _begin(family, Part(own), "Hosts' system metrics", stream_name(f"{name}-{first}"))
+        reasons = ["Virtual devices are left out."] * bool(real.filters)
+        reasons += ["The hosts are shared among streams by name, to stay within max_metrics."] * bool(ranges)
+        stream.reasons["filter"] = " ".join(reasons)
+        _choose_entity(stream, survey)
+        stream.choose("kind", "metrics")
+        _choose_fields(stream, survey, host=host)
+        stream.choose(
+            "metrics", dict(selection), "Counters are read as rates, and each mount, disk and interface apart."
+        )
+        stream.choose("service", "hosts")
+        _choose_delay(stream, survey, host)
+        yield stream
+
+
+def _storm_invariants(family: Family, survey: Survey, parts: list[Part]) -> Iterator[Proposal]:
+    """Only parsed lines have the outcomes and readings that the preset counts."""
+    parsed = [part for part in parts if part.value.startswith("storm.")]
+    names = {name for part in parsed for name in part.survey.sample.names()}
+    if not any(name == shippers.OUTCOME or name.startswith("storm.") for name in names):
+        return
+    if len(parsed) < len(parts):
+        survey = survey.narrowed(survey.one_of(parsed[0].field, sorted(part.value for part in parsed)))
+    stream = _begin(family, Part(survey), "Relations between StoRM's requests and readings", "storm-invariants")
+    host = reading.host_field(survey)
+    stream.choose("kind", "metrics")
+    _choose_fields(stream, survey, host=host)
+    stream.choose("metrics", {"preset": "storm"})
+    stream.choose("service", "storm")
+    _choose_delay(stream, survey, host)
+    yield stream
+
+
+def _job_streams(family: Family, part: Part) -> Iterator[Proposal]:
+    survey = part.survey
+    settings = reading.job_settings(survey.sample) or {}
+    mapping = JobMapping(**settings)
+    stream = _begin(family, part, "Job records")
+    name = stream.settings["name"]
+    stream.choose("kind", "jobs")
+    ce = next((field for field in mapping.resolved.ce if survey.sample.share(field)), None)
+    reason = f"They have the fields of this feed. {f'The CE is {ce}.' if ce else 'None names a CE.'}"
+    stream.choose("jobs", settings, reason)
+    if survey.timeline.field != mapping.time_field:
+        stream.choose("fields", {"time": survey.timeline.field}, f"No document has a time in {mapping.time_field}.")
+    stream.choose("service", name)
+    _choose_delay(stream, survey, None)
+    if mapping.preset == "adstash" and "delay" not in stream.reasons:
+        stream.choose("delay", format_duration(ADSTASH_DELAY), "condor_adstash polls every 20 minutes by default.")
+    yield stream
+    if not mapping.holds_events:
+        flows = stream.renamed(f"{name}-invariants")
+        flows.reasons = dict.fromkeys(flows.reasons, "") | {"name": "Relations between the flows of those jobs."}
+        flows.choose("kind", "metrics")
+        flows.choose("jobs", dict(settings))
+        flows.choose("metrics", {"preset": "jobs"})
+        yield flows
+
+
+def _begin(family: Family, part: Part, what: str, name: str | None = None) -> Proposal:
+    survey, stream = part.survey, Proposal()
+    days = spoken_duration(survey.period.end - survey.period.start)
+    stream.choose("name", name or _part_name(family, part), f"{what}: {survey.count:,} documents in {days}.")
+    reasons = [f"The pattern also takes what follows {family.members[-1]}."] * ("*" in family.pattern)
+    reasons += ["It leaves out other families of indices that it would match."] * bool(family.neighbours)
+    stream.choose("index", family.index, " ".join(reasons))
+    reason = (
+        f"The index mixes logs. Split by {part.field}, a busy one cannot hide a silent one."
+        if part.field
+        else "What the other streams of this index leave: rare logs, and any that start later."
+    )
+    stream.choose("filter", all_of(survey.filters) if survey.filters else None, reason * bool(part.label))
+    return stream
+
+
+def _family_name(family: Family) -> str:
+    agent = _AGENT_STREAM.fullmatch(family.pattern)
+    return stream_name(f"{agent[1]}-{agent[2] or ''}" if agent else family.pattern)
+
+
+def _part_name(family: Family, part: Part) -> str:
+    is_module = part.field in shippers.DATASETS and part.label
+    return stream_name(part.label if is_module else f"{_family_name(family)}-{part.label}")
+
+
+def _choose_entity(stream: Proposal, survey: Survey) -> str | None:
+    host = reading.host_field(survey)
+    reason = f"Each host is judged apart; {len(survey.counts_by(host)):,} seen." if host else "No field names a host."
+    stream.choose("entity", host, reason)
+    return host
+
+
+def _choose_fields(stream: Proposal, survey: Survey, **names: str | None) -> None:
+    named = {"time": survey.timeline.field, **names}
+    unusual = {key: name for key, name in named.items() if name and name != getattr(Fields, key)}
+    stream.choose("fields", unusual, "The documents' own names for these." * bool(unusual))
+
+
+def _choose_delay(stream: Proposal, survey: Survey, host: str | None) -> None:
+    lateness = measure_lateness(survey.sample, survey.timeline.field, host)
+    if lateness is None:
+        return
+    reason = f"By {lateness.field}, documents arrive up to {spoken_duration(lateness.seconds)} late"
+    if lateness.delay <= Stream.delay:
+        stream.choose("delay", None, f"{reason}, so the default delay is enough.")
+    else:
+        warning = "; is a shipper's time zone wrong?" if lateness.seconds >= 0.95 * LONGEST_DELAY else "."
+        stream.choose("delay", format_duration(lateness.delay), reason + warning)

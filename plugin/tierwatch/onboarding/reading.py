@@ -1,0 +1,88 @@
+"""What a survey's documents are: their kind, and the fields that hold their message, level and host."""
+
+from collections import Counter
+from typing import Any
+
+from tierwatch.cluster.fields import NUMBERS
+from tierwatch.config.job_presets import PRESETS
+from tierwatch.config.jobs import JobMapping, guess_preset, guess_settings
+from tierwatch.config.schema import StreamKind
+from tierwatch.onboarding import shippers
+from tierwatch.onboarding.sample import Sample
+from tierwatch.onboarding.survey import Survey
+from tierwatch.records.logs import storm
+from tierwatch.records.logs.layouts import find_layout, is_trace
+from tierwatch.source import matching
+
+_LINES_TRIED = 100
+_LEAST_LAYOUT_SHARE = 0.05
+_LEAST_STORM_SHARE = 0.4
+
+
+def kind_of(survey: Survey) -> StreamKind:
+    sample = survey.sample
+    if guess_preset(sample.usual(sample.names())):
+        return "jobs"
+    numbers = measurements(survey)
+    declared = sample.usual(["metricset.name"]) or sample.distinct("data_stream.type") == {"metrics"}
+    is_event = (
+        message_field(sample)
+        or status_field(sample)
+        or sample.usual(["log.file.path", shippers.OUTCOME, "log.level", "winlog.channel"])
+    )
+    if not numbers or (is_event and not declared):
+        return "logs"
+    return "values" if len(numbers) == 1 and not declared else "metrics"
+
+
+def measurements(survey: Survey) -> list[str]:
+    numbers = set(survey.fields.names(NUMBERS)) & set(survey.sample.names())
+    return sorted(numbers - {survey.timeline.field, *matching(numbers, shippers.ENVELOPE)})
+
+
+def message_field(sample: Sample) -> str | None:
+    return next(iter(sample.usual(shippers.MESSAGES)), None)
+
+
+def level_field(sample: Sample) -> str | None:
+    """One that holds words, such as `ERROR` or `err`."""
+    names = sample.usual([*shippers.LEVELS, *shippers.SEVERITIES])
+    return next((name for name in names if all(value.strip().isalpha() for value in sample.distinct(name))), None)
+
+
+def status_field(sample: Sample) -> str | None:
+    for name in sample.usual(shippers.HTTP_STATUSES):
+        values = sample.distinct(name)
+        if all(len(value) == 3 and value.isdigit() and "100" <= value < "600" for value in values) and (
+            "200" in values or name == shippers.HTTP_STATUSES[0]
+        ):
+            return name
+    return None
+
+
+def host_field(survey: Survey) -> str | None:
+    """A collector puts its own name on all that it forwards, so a field with several values beats one with one."""
+    names = [name for name in survey.sample.usual(shippers.HOSTS) if survey.fields.exact(name)]
+    return next((name for name in names if len(survey.sample.distinct(name)) > 1), next(iter(names), None))
+
+
+def job_settings(sample: Sample) -> dict[str, Any] | None:
+    """A CE field that few jobs have would leave the rest without a CE in the stream's counts."""
+    names = sample.names()
+    preset = guess_preset(names)
+    if preset and not JobMapping(preset).holds_events and (usual := sample.usual(PRESETS[preset]["ce"])):
+        rare = set(PRESETS[preset]["ce"]) - set(usual)
+        return guess_settings([name for name in names if name not in rare])
+    return guess_settings(names)
+
+
+def storm_logs(sample: Sample) -> list[str]:
+    """The layouts of StoRM's logs that the messages are in, commonest first. Empty if they are not StoRM's."""
+    field = message_field(sample)
+    lines = [str(text).lstrip(" ").partition("\n")[0].encode(errors="replace") for text in sample.values(field or "")]
+    lines = [line for line in lines if line and not is_trace(line)][:_LINES_TRIED]
+    names = {layout.name for layout in storm.LAYOUTS}
+    counts = Counter(layout.name for line in lines if (layout := find_layout(line)) and layout.name in names)
+    if counts.total() < _LEAST_STORM_SHARE * len(lines):
+        return []
+    return [name for name, count in counts.most_common() if count >= _LEAST_LAYOUT_SHARE * len(lines)]

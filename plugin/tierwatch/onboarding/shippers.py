@@ -1,0 +1,60 @@
+"""What shippers call each fact: Beats and Elastic Agent (ECS), Logstash, rsyslog, journald and Fluent. Best first."""
+
+TIMES = ("@timestamp", "timereported", "timestamp", "time", "date")
+ARRIVALS = (
+    "event.ingested",
+    "metadata.condor_adstash_runtime",
+    "event.created",
+    "timegenerated",
+    "received_at",
+    "@timestamp",
+)
+"""When a document reached the cluster, or the last hop before it."""
+
+MESSAGES = ("message", "MESSAGE", "text", "msg", "log", "syslog_message", "short_message", "event.original")
+HOSTS = (
+    *("host.name", "host.hostname", "log.syslog.hostname", "beat.hostname", "hostname", "_HOSTNAME", "HOSTNAME"),
+    *("logsource", "syslog_hostname", "fromhost", "host", "agent.hostname", "agent.name"),
+)
+
+DATASETS = ("event.dataset", "data_stream.dataset")
+PATHS = ("log.file.path", "path", "source", "file")
+FACILITIES = (
+    *("log.syslog.facility.name", "log.syslog.facility.code", "syslog.facility", "facility_label", "syslog_facility"),
+    *("facility", "syslogfacility-text", "SYSLOG_FACILITY"),
+)
+
+OUTCOME = "event.outcome"
+HTTP_STATUSES = ("http.response.status_code", "response", "status", "status_code", "http_status", "code")
+LEVELS = ("log.level", "level", "loglevel", "log_level", "levelname")
+SEVERITIES = (
+    *("log.syslog.severity.name", "log.syslog.severity.code", "severity_label", "syslog_severity", "severity"),
+    *("syslogseverity-text", "priority", "PRIORITY", "log.syslog.priority", "syslog.priority"),
+)
+
+ENVELOPE = ("event.*", "metricset.*", "agent.*", "elastic_agent.*", "log.offset", "*.pid", "*.port", "*.id", "@version")
+"""Numbers that describe a document or its sender, and measure nothing."""
+
+SYSTEM_GAUGES = (
+    *(f"system.cpu.{name}.norm.pct" for name in ("total", "system", "iowait")),
+    "system.load.1",
+    "system.memory.actual.used.pct",
+    "system.memory.swap.used.pct",
+    "system.filesystem.used.pct",
+)
+SYSTEM_STAND_INS = {
+    **{f"system.cpu.{name}.norm.pct": f"system.cpu.{name}.pct" for name in ("total", "system", "iowait")},
+    "system.memory.actual.used.pct": "system.memory.used.pct",
+    "system.filesystem.used.pct": "system.filesystem.used.bytes",
+}
+"""For a shipper that does not send the gauge itself."""
+SYSTEM_COUNTERS = (
+    *(f"system.network.{way}.{name}" for way in ("in", "out") for name in ("bytes", "errors")),
+    *(f"system.diskio.{name}" for name in ("read.bytes", "write.bytes", "io.time")),
+)
+SYSTEM_DEVICES = {
+    "system.network.name": ("lo", "veth*", "docker*", "cali*", "br-*", "tap*", "vnet*"),
+    "system.filesystem.mount_point": ("/run*", "/dev*", "/sys*", "/snap/*", "/cvmfs/*", "/var/lib/docker/*"),
+    "system.diskio.name": ("loop*", "ram*", "sr*"),
+}
+"""The fields that name a device, each with the virtual ones, which come and go or say nothing of the host."""

@@ -1,0 +1,126 @@
+"""Questions about the latest documents of a pattern. Each is bounded in time, so that cold tiers stay asleep."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from tierwatch.cluster.client import Cluster
+from tierwatch.cluster.fields import DATES, NUMBERS, FieldMap
+from tierwatch.cluster.timeline import Timeline
+from tierwatch.config.jobs import JobMapping, guess_preset
+from tierwatch.errors import ConfigError
+from tierwatch.onboarding import shippers
+from tierwatch.onboarding.sample import Sample
+from tierwatch.source import Document
+from tierwatch.times import HOUR, WEEK, Period
+
+LOOK_BACK = 2 * WEEK
+_SAMPLE_SIZE = 500
+_MOST_SHUFFLED = 1_000_000
+_SLICES = 37  # a prime, so that they fall at all hours of the day
+_MOST_VALUES = 5000
+_MOST_TIME_FIELDS = 12
+
+
+def any_of(queries: Sequence[Document]) -> Document:
+    return queries[0] if len(queries) == 1 else {"bool": {"should": list(queries)}}
+
+
+def all_of(queries: Sequence[Document]) -> Document:
+    return queries[0] if len(queries) == 1 else {"bool": {"filter": list(queries)}}
+
+
+def none_of(queries: Sequence[Document]) -> Document:
+    return {"bool": {"must_not": list(queries)}}
+
+
+@dataclass(frozen=True)
+class Survey:
+    cluster: Cluster
+    fields: FieldMap
+    timeline: Timeline
+    period: Period
+    """Ends with the newest document."""
+    filters: tuple[Document, ...] = ()
+
+    @classmethod
+    def of(
+        cls, cluster: Cluster, index: str, now: float, time: str | None = None, filters: Sequence[Document] = ()
+    ) -> "Survey":
+        fields = FieldMap(cluster, index)
+        names = [time] if time else _time_fields(fields)
+        if not names:
+            raise ConfigError("it has no date field")
+        timelines = [Timeline.of(cluster, fields, name) for name in names]
+        for since in (int(now - LOOK_BACK), 0):
+            for timeline in timelines:
+                survey = cls(cluster, fields, timeline, Period(since, int(now + HOUR)), tuple(filters))
+                if (newest := survey._extreme("max")) is not None:
+                    survey = replace(survey, period=Period(newest - LOOK_BACK, newest + 1))
+                    return replace(survey, period=Period(survey._extreme("min") or newest, newest + 1))
+        raise ConfigError("it has no document with a time in the past")
+
+    def narrowed(self, *queries: Document) -> "Survey":
+        return replace(self, filters=(*self.filters, *queries))
+
+    @cached_property
+    def count(self) -> int:
+        return self._search({"size": 0, "track_total_hits": True})["hits"]["total"]["value"]
+
+    @cached_property
+    def sample(self) -> Sample:
+        """Drawn at random, and the same each time. A large stream is drawn from thin slices of the period."""
+        query = self._query()
+        if self.count > _MOST_SHUFFLED:
+            stride = max(1, (self.period.end - self.period.start) // _SLICES)
+            width = max(1, stride * _MOST_SHUFFLED // self.count)
+            starts = range(self.period.start, self.period.end, stride)
+            query = all_of([query, any_of([self.timeline.during(Period(start, start + width)) for start in starts])])
+        shuffled = {"query": query, "random_score": {"seed": 1, "field": "_seq_no"}, "boost_mode": "replace"}
+        return self._hits({"size": _SAMPLE_SIZE, "query": {"function_score": shuffled}})
+
+    def in_order(self) -> Sample:
+        """The period's first documents."""
+        return self._hits({"size": _SAMPLE_SIZE, "sort": [self.timeline.ascending()]})
+
+    def counts_by(self, name: str) -> Counter[str]:
+        """Empty for a field that cannot be counted by."""
+        counts: Counter[str] = Counter()
+        for index, (term,) in self.fields.parts([name]) if self.fields.exact(name) else ():
+            if term:
+                body = {"size": 0, "aggs": {"a": {"terms": {"field": term.field, "size": _MOST_VALUES}}}}
+                for bucket in self._search(body, index).get("aggregations", {}).get("a", {}).get("buckets", []):
+                    counts[str(bucket["key"])] += bucket["doc_count"]
+        return counts
+
+    def one_of(self, name: str, values: Sequence[object]) -> Document:
+        """A query for these exact values, however the indices map the field."""
+        kind, wanted = ("term", values[0]) if len(values) == 1 else ("terms", list(values))
+        return any_of([{kind: {field: wanted}} for field in self.fields.exact(name) or [name]])
+
+    def _extreme(self, which: str) -> int | None:
+        reply = self._search({"size": 0, "aggs": {"a": {which: {"field": self.timeline.field}}}})
+        value = reply.get("aggregations", {}).get("a", {}).get("value")
+        return None if value is None else int(value // self.timeline.units)
+
+    def _hits(self, body: Document) -> Sample:
+        return Sample(hit.get("_source", {}) for hit in self._search(body)["hits"]["hits"])
+
+    def _query(self) -> Document:
+        return {"bool": {"filter": [self.timeline.during(self.period), *self.filters]}}
+
+    def _search(self, body: Document, index: str | None = None) -> Document:
+        return self.cluster.search(index or self.fields.index, {"query": self._query(), **body})
+
+
+def _time_fields(fields: FieldMap) -> list[str]:
+    """The fields that may say when something happened, likeliest first."""
+    dates, numbers = fields.names(DATES), fields.names(NUMBERS)
+    preset = guess_preset(fields.names())
+    likely = [*([JobMapping(preset).time_field] if preset else []), *shippers.TIMES]
+    names = [name for name in likely if name in dates]
+    if preset and likely[0] in numbers:
+        names.insert(0, likely[0])
+    names += sorted(dates, key=lambda name: (name in shippers.ARRIVALS, name.count(".")))
+    return list(dict.fromkeys(names))[:_MOST_TIME_FIELDS]
