@@ -113,7 +113,7 @@ class Site:
             result = (
                 "failed with: [status: SRM_INVALID_PATH: no]" if draw < 0.03 else "done with: [status: SRM_SUCCESS: ok]"
             )
-            text = f"{stamp:%H:%M:%S}.120 - INFO [xmlrpc-4] - srmLs: user <robot> Request for [SURL: [srm://se/a]] {result}"
+            text = f"{stamp:%H:%M:%S}.120 - INFO [xmlrpc-4] - srmLs: user <robot> Request for [SURL: [a]] {result}"
             yield beat(when, "be1", text, path=f"/var/log/storm/storm-backend-{stamp:%Y-%m-%d}.log")
 
     def _application(self):
@@ -178,10 +178,16 @@ class Site:
                 ended, failed = int(when), draw < (0.85 if faulty else 0.03)
                 started = ended - int(self._random.lognormal(3 if faulty and failed else 8, 0.5))
                 yield {
-                    **{"RecordTime": ended, "CompletionDate": ended, "JobStartDate": started},
+                    "RecordTime": ended,
+                    "CompletionDate": ended,
+                    "JobStartDate": started,
                     "QDate": started - int(self._random.lognormal(5, 0.6)),
-                    **{"GlobalJobId": f"{ce}#{number}.0", "ScheddName": ce, "JobStatus": 4, "Status": "Completed"},
-                    **{"ExitCode": int(failed), "NumJobStarts": 1},
+                    "GlobalJobId": f"{ce}#{number}.0",
+                    "ScheddName": ce,
+                    "JobStatus": 4,
+                    "Status": "Completed",
+                    "ExitCode": int(failed),
+                    "NumJobStarts": 1,
                 }
 
     def _jobcomp(self):
@@ -193,8 +199,12 @@ class Site:
                 times = {"@submit": submitted, "@eligible": submitted, "@start": started, "@end": when}
                 yield {
                     **{name: to_iso(instant)[:19] for name, instant in times.items()},
-                    **{"jobid": int(when * 10) % 10**8, "cluster": "site", "partition": partition, "state": state},
-                    **{"exit_code": "1:0" if state == "FAILED" else "0:0", "restart_cnt": 2 * (state == "NODE_FAIL")},
+                    "jobid": int(when * 10) % 10**8,
+                    "cluster": "site",
+                    "partition": partition,
+                    "state": state,
+                    "exit_code": "1:0" if state == "FAILED" else "0:0",
+                    "restart_cnt": 2 * (state == "NODE_FAIL"),
                 }
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from tierwatch.cluster.client import Cluster, index_path
 from tierwatch.errors import ClusterError, ConfigError, NoIndexError
-from tierwatch.source import Document
 
 DATES = ("date", "date_nanos")
 NUMBERS = ("long", "integer", "short", "byte", "double", "float", "half_float", "scaled_float", "unsigned_long")
@@ -22,12 +21,6 @@ class Term:
 
     field: str
     type: str
-
-
-def _is_metadata(name: str, types: Document) -> bool:
-    return name.startswith("_") and any(
-        kind.startswith("_") or caps.get("metadata_field") for kind, caps in types.items()
-    )
 
 
 class FieldMap:
@@ -45,8 +38,10 @@ class FieldMap:
         self.indices: list[str] = reply.get("indices") or []
         if not self.indices:
             raise NoIndexError(index)
-        # The server's own fields have types such as `_id`. A leading underscore alone is journald's `_HOSTNAME` too.
-        self._caps = {name: types for name, types in reply["fields"].items() if not _is_metadata(name, types)}
+        # The server's own fields begin with an underscore. So do journald's, but in capitals: `_HOSTNAME`.
+        self._caps = {
+            name: types for name, types in reply["fields"].items() if not (name.startswith("_") and name.islower())
+        }
 
     def types(self, name: str) -> list[str]:
         return [kind for kind in self._caps.get(name, {}) if kind not in _CONTAINERS]

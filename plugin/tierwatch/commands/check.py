@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from tierwatch.channels import open_channels
     from tierwatch.cluster.client import Cluster
+    from tierwatch.onboarding.coverage import unwatched
     from tierwatch.onboarding.diagnosis import diagnose
     from tierwatch.paging.review import idle_rules
     from tierwatch.results.indexed import IndexedResults
@@ -38,4 +39,6 @@ def run(args: argparse.Namespace) -> int:
         except StateError as error:
             say(f"error    {error}")
             status = status or 1
+    for finding in unwatched(cluster, config, clock.now()):
+        say(f"warning  unwatched: {finding}")
     return status

@@ -53,7 +53,9 @@ def lasting_pattern(name: str, keep: int = 0) -> str:
     return pattern if pattern.strip("*-_.") else name
 
 
-def find_families(cluster: Cluster, wanted: Sequence[str], on_note: Callable[[str], None]) -> list[Family]:
+def find_families(
+    cluster: Cluster, wanted: Sequence[str], on_note: Callable[[str], None], prefix: str = "tierwatch"
+) -> list[Family]:
     """Leaves out what the stack keeps about itself, and Tierwatch's results."""
     parts = [part.strip() for text in wanted for part in text.split(",") if part.strip()]
     unwanted = [part[1:] for part in parts if part.startswith("-")]
@@ -65,8 +67,12 @@ def find_families(cluster: Cluster, wanted: Sequence[str], on_note: Callable[[st
         for name in names:
             if not _matches(name, unwanted) and (name == part or not _matches(name.rpartition(":")[2], _STACK_OWN)):
                 members.setdefault(_family_pattern(name, part), set()).add(name)
-    prefixes = {"tierwatch", *(name.removesuffix("-verdicts") for name in members if name.endswith("-verdicts"))}
-    results = [f"{prefix}-{kind}{tail}" for prefix in prefixes for kind in _RESULT_KINDS for tail in ("", "-*")]
+    prefixes = {
+        prefix,
+        "tierwatch",
+        *(name.removesuffix("-verdicts") for name in members if name.endswith("-verdicts")),
+    }
+    results = [f"{start}-{kind}{tail}" for start in prefixes for kind in _RESULT_KINDS for tail in ("", "-*")]
     return [
         family
         for pattern, names in sorted(members.items())

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Literal
 
 from tierwatch.cluster.client import Cluster
-from tierwatch.cluster.fields import FieldMap
 from tierwatch.cluster.source import ClusterSource
 from tierwatch.config.schema import Stream
 from tierwatch.engine.scorer import feature_builder
 from tierwatch.engine.span import find_span
 from tierwatch.errors import NoIndexError, TierwatchError
 from tierwatch.features.blocks import JobBlock, MetricBlock
+from tierwatch.onboarding.doubts import doubts
 from tierwatch.times import HOUR, Grid, Period, ceil_to, spoken_duration, to_iso
 
 Finding = tuple[Literal["ok", "warning", "error"], str]
@@ -37,7 +37,7 @@ def _diagnose(cluster: Cluster, stream: Stream, now: float) -> Iterator[Finding]
         yield "warning", span.stray_note()
     if span.last > now + HOUR:
         yield "warning", "some documents are dated in the future; is a shipper's time zone wrong?"
-    elif now - span.last > stream.delay + stream.window:
+    elif now - span.last > stream.delay + stream.window and not stream.archive:
         yield "warning", f"the newest document is {spoken_duration(now - span.last)} old"
     end = ceil_to(min(span.last, now) + 1, stream.window)
     windows = Grid(end - 4 * stream.window, end, stream.window)
@@ -51,9 +51,5 @@ def _diagnose(cluster: Cluster, stream: Stream, now: float) -> Iterator[Finding]
         many = len(block.entities) > stream.max_entities
         yield "warning" if many else "ok", f"{len(block.entities):,} entities; max_entities is {stream.max_entities:,}"
     yield from (("warning", note) for note in builder.notes())
-    if stream.kind == "logs":
-        fields = FieldMap(cluster, stream.index)
-        if not fields.types(stream.fields.message):
-            yield "warning", f"{fields.unknown(stream.fields.message, 'fields.message')}; anomalies will lack templates"
-        if not stream.failure_filter and not fields.types(stream.fields.outcome):
-            yield "warning", f"failed requests are not watched: there is no {stream.fields.outcome}; set failure_filter"
+    if span.first <= now:
+        yield from (("warning", doubt) for doubt in doubts(cluster, stream, now))

@@ -10,15 +10,13 @@ from tierwatch.errors import TierwatchError
 from tierwatch.onboarding import metric_streams, reading, shippers
 from tierwatch.onboarding.catalogue import Family, find_families
 from tierwatch.onboarding.failures import failure_rule
-from tierwatch.onboarding.lateness import LONGEST_DELAY, measure_lateness
+from tierwatch.onboarding.lateness import ADSTASH_DELAY, LONGEST_DELAY, measure_lateness
 from tierwatch.onboarding.proposal import Proposal, stream_name
 from tierwatch.onboarding.splitting import Part, split
 from tierwatch.onboarding.survey import Survey, all_of
 from tierwatch.source import Document
-from tierwatch.times import MINUTE, WEEK, Clock, format_duration, spoken_duration, to_iso
+from tierwatch.times import Clock, format_duration, spoken_duration, to_iso
 
-ADSTASH_DELAY = 25 * MINUTE
-DORMANT_AFTER = WEEK
 _AGENT_STREAM = re.compile(r"(?:logs|metrics)-([^-]+\.[^-]+)-(?:default|(.+))")
 
 
@@ -43,23 +41,21 @@ def propose(cluster: Cluster, wanted: Sequence[str], on_note: Callable[[str], No
     return list(proposals.values())
 
 
-def is_system_metrics(part: Part) -> bool:
-    """The system module's datasets make one stream together, so none gets a stream of its own."""
-    return reading.kind_of(part.survey) != "logs" and any(
-        name.startswith("system.") for name in part.survey.sample.names()
-    )
-
-
 def _family_streams(family: Family, survey: Survey, now: float) -> Iterator[Proposal]:
     if reading.kind_of(survey) == "jobs":
         streams = list(_job_streams(family, Part(survey)))
     else:
         parts = split(survey)
-        streams = [stream for part in parts if not is_system_metrics(part) for stream in _part_streams(family, part)]
+        streams = [
+            stream
+            for part in parts
+            if not reading.is_system_metrics(part.survey)
+            for stream in _part_streams(family, part)
+        ]
         streams += _storm_invariants(family, survey, parts)
         streams += _system_streams(family, survey)
     for stream in streams:
-        if survey.period.end < now - DORMANT_AFTER:
+        if survey.is_dormant(now):
             reason = f"Nothing has come since {to_iso(survey.period.end)[:10]}. Remove this if more should come."
             stream.choose("archive", True, reason)
         yield stream

@@ -12,6 +12,8 @@ from tierwatch.times import DAY, HOUR, MINUTE, ceil_to, from_iso
 
 LONGEST_DELAY = HOUR
 """Every page waits for the delay, so documents later than this are left to `revisit`."""
+ADSTASH_DELAY = 25 * MINUTE
+"""condor_adstash polls every 20 minutes by default."""
 _MARGIN = 1.25
 _LEAST_DOCUMENTS = 10
 

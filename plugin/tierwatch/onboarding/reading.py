@@ -1,5 +1,6 @@
 """What a survey's documents are: their kind, and the fields that hold their message, level and host."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -11,10 +12,9 @@ from tierwatch.onboarding import shippers
 from tierwatch.onboarding.sample import Sample
 from tierwatch.onboarding.survey import Survey
 from tierwatch.records.logs import storm
-from tierwatch.records.logs.layouts import find_layout, is_trace
+from tierwatch.records.logs.layouts import is_trace, stamped_lines
 from tierwatch.source import matching
 
-_LINES_TRIED = 100
 _LEAST_LAYOUT_SHARE = 0.05
 _LEAST_STORM_SHARE = 0.4
 
@@ -33,6 +33,11 @@ def kind_of(survey: Survey) -> StreamKind:
     if not numbers or (is_event and not declared):
         return "logs"
     return "values" if len(numbers) == 1 and not declared else "metrics"
+
+
+def is_system_metrics(survey: Survey) -> bool:
+    """The datasets of the system module make one stream together."""
+    return kind_of(survey) != "logs" and any(name.startswith("system.") for name in survey.sample.names())
 
 
 def measurements(survey: Survey) -> list[str]:
@@ -80,9 +85,14 @@ def storm_logs(sample: Sample) -> list[str]:
     """The layouts of StoRM's logs that the messages are in, commonest first. Empty if they are not StoRM's."""
     field = message_field(sample)
     lines = [str(text).lstrip(" ").partition("\n")[0].encode(errors="replace") for text in sample.values(field or "")]
-    lines = [line for line in lines if line and not is_trace(line)][:_LINES_TRIED]
-    names = {layout.name for layout in storm.LAYOUTS}
-    counts = Counter(layout.name for line in lines if (layout := find_layout(line)) and layout.name in names)
-    if counts.total() < _LEAST_STORM_SHARE * len(lines):
+    lines = [line for line in lines if line and not is_trace(line)]
+    counts: Counter[str] = Counter()
+    unread = lines
+    for layout in storm.LAYOUTS:
+        marked = [line for line in unread if re.search(layout.mark.encode(), line[:2000])]
+        fitting = set(stamped_lines(layout, marked)) if marked else set()
+        counts[layout.name] += sum(line in fitting for line in unread)
+        unread = [line for line in unread if line not in fitting]
+    if not lines or counts.total() < _LEAST_STORM_SHARE * len(lines):
         return []
     return [name for name, count in counts.most_common() if count >= _LEAST_LAYOUT_SHARE * len(lines)]

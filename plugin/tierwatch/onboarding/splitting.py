@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
 
 from tierwatch.onboarding import shippers
@@ -25,9 +26,6 @@ class Part:
     """For the stream's name. Empty for an index that is not split."""
     field: str = ""
     value: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.field} {self.value}" if self.field else "the rest" if self.label else "all"
 
 
 def split(survey: Survey) -> list[Part]:
@@ -65,10 +63,18 @@ def _groups(survey: Survey, name: str) -> Iterator[tuple[str, Document]]:
         if not value or (count < hours and not value.startswith("storm.")):
             continue
         if name in shippers.PATHS and "*" in value:
-            escaped = value.replace("\\", "\\\\")
-            yield value, any_of([{"wildcard": {field: escaped}} for field in survey.fields.exact(name)])
+            # storm-backend-*.log would take in storm-backend-metrics.log too.
+            others = [
+                _path_query(survey, name, other) for other in counts if other != value and fnmatchcase(other, value)
+            ]
+            query = _path_query(survey, name, value)
+            yield value, {"bool": {"filter": query, "must_not": others}} if others else query
         elif name not in shippers.DATASETS or not _is_catch_all(survey, name, value):
             yield value, survey.one_of(name, [value])
+
+
+def _path_query(survey: Survey, name: str, pattern: str) -> Document:
+    return any_of([{"wildcard": {field: pattern.replace("\\", "\\\\")}} for field in survey.fields.exact(name)])
 
 
 def _by_lasting_path(counts: Counter[str]) -> Counter[str]:

@@ -9,6 +9,7 @@ from tierwatch.cluster.client import Cluster
 from tierwatch.cluster.fields import DATES, NUMBERS, FieldMap
 from tierwatch.cluster.timeline import Timeline
 from tierwatch.config.jobs import JobMapping, guess_preset
+from tierwatch.config.schema import Stream, as_query
 from tierwatch.errors import ConfigError
 from tierwatch.onboarding import shippers
 from tierwatch.onboarding.sample import Sample
@@ -60,6 +61,15 @@ class Survey:
                     survey = replace(survey, period=Period(newest - LOOK_BACK, newest + 1))
                     return replace(survey, period=Period(survey._extreme("min") or newest, newest + 1))
         raise ConfigError("it has no document with a time in the past")
+
+    @classmethod
+    def of_stream(cls, cluster: Cluster, stream: Stream, now: float) -> "Survey":
+        return cls.of(
+            cluster, stream.index, now, stream.fields.time, [as_query(stream.filter)] if stream.filter else []
+        )
+
+    def is_dormant(self, now: float) -> bool:
+        return self.period.end < now - WEEK
 
     def narrowed(self, *queries: Document) -> "Survey":
         return replace(self, filters=(*self.filters, *queries))

@@ -1,0 +1,146 @@
+"""Where a stream's settings do not suit its documents, so that it would run and yet miss faults."""
+
+import json
+from collections.abc import Iterator
+
+from tierwatch.cluster.client import Cluster
+from tierwatch.config.schema import Stream, as_query
+from tierwatch.onboarding import reading, shippers
+from tierwatch.onboarding.catalogue import lasting_pattern
+from tierwatch.onboarding.failures import failure_rule
+from tierwatch.onboarding.lateness import ADSTASH_DELAY, LONGEST_DELAY, measure_lateness
+from tierwatch.onboarding.metric_streams import find_counters
+from tierwatch.onboarding.sample import MOST
+from tierwatch.onboarding.splitting import split
+from tierwatch.onboarding.survey import Survey
+from tierwatch.phrases import percent
+from tierwatch.source import matching
+from tierwatch.times import DAY, format_duration, spoken_duration
+
+_KINDS = {"logs": "log lines", "jobs": "job records", "metrics": "measurements", "values": "measurements"}
+_MOST_NAMED = 4
+_IMPLAUSIBLE_FAILURES = 0.9
+
+
+def doubts(cluster: Cluster, stream: Stream, now: float) -> Iterator[str]:
+    survey = Survey.of_stream(cluster, stream, now)
+    yield from _of_index(stream, survey, now)
+    if not survey.sample.names():
+        return  # the index keeps no _source
+    if stream.entity and (share := _share(survey, stream.entity)) < MOST:
+        host = reading.host_field(survey)
+        yield f"only {percent(share)} of its documents have the entity {stream.entity}{f'; try {host}' if host else ''}"
+    yield from _of_delay(stream, survey)
+    if wrong_kind := _of_kind(stream, survey):
+        yield wrong_kind
+    elif stream.kind == "logs":
+        yield from _of_lines(stream, survey)
+        yield from _of_failures(stream, survey)
+    elif stream.kind == "jobs":
+        yield from _of_jobs(stream, survey)
+    elif not stream.metrics.preset:
+        yield from _of_measurements(stream, survey)
+
+
+def _of_index(stream: Stream, survey: Survey, now: float) -> Iterator[str]:
+    if stream.archive:
+        if survey.period.end > now - DAY:
+            yield "it is marked as an archive, so its silence would page nobody, yet documents still come"
+        return
+    for name in (name.strip() for name in stream.index.split(",")):
+        stem = name.rstrip("*-_.")
+        if not name.startswith("-") and (lasting := lasting_pattern(stem, keep=len(stem))) != stem:
+            yield f"{name} names one version or date, and will fall silent when the next begins; use {lasting}"
+
+
+def _of_kind(stream: Stream, survey: Survey) -> str | None:
+    kind = reading.kind_of(survey)
+    if stream.kind == "logs" and kind != "logs":
+        return f"its kind is logs, but its documents are {_KINDS[kind]}; use kind: {kind}"
+    if stream.kind == "jobs":
+        if not any(survey.sample.share(name) for name in stream.jobs.field_names):
+            return f"its kind is jobs, but no document has a field of the preset {stream.jobs.preset}"
+    elif stream.kind != "logs" and not stream.metrics.preset and not _selected(stream, survey):
+        return f"its kind is {stream.kind}, but no document has a number that it selects; they are {_KINDS[kind]}"
+    return None
+
+
+def _of_delay(stream: Stream, survey: Survey) -> Iterator[str]:
+    lateness = measure_lateness(survey.sample, stream.fields.time, stream.entity)
+    if lateness and stream.delay < min(lateness.seconds, LONGEST_DELAY):
+        yield (
+            f"by {lateness.field}, documents arrive up to {spoken_duration(lateness.seconds)} late, which will look "
+            f"like a drop; set delay: {format_duration(lateness.delay)}"
+        )
+    elif not lateness and stream.jobs.preset == "adstash" and stream.delay == Stream.delay:
+        yield f"condor_adstash polls every 20 minutes by default; set delay: {format_duration(ADSTASH_DELAY)}"
+
+
+def _of_lines(stream: Stream, survey: Survey) -> Iterator[str]:
+    message = reading.message_field(survey.sample)
+    if message and not _share(survey, stream.fields.message):
+        yield f"no document has {stream.fields.message}, so anomalies lack templates; set fields.message: {message}"
+    parts = [part for part in split(survey) if part.field]
+    if len(parts) > 1 and stream.entity not in {part.field for part in parts}:
+        yield (
+            f"it mixes {len(parts)} logs ({_listed([part.value for part in parts])}), so one can fall silent unseen; "
+            "give each a stream, as `tierwatch init` does"
+        )
+
+
+def _of_failures(stream: Stream, survey: Survey) -> Iterator[str]:
+    rule = as_query(stream.failure_filter or {"match": {stream.fields.outcome: "failure"}})
+    named = "failure_filter" if stream.failure_filter else f"{stream.fields.outcome}: failure"
+    failed = survey.narrowed(rule).count
+    if failed > _IMPLAUSIBLE_FAILURES * survey.count:
+        yield f"{named} matches {percent(failed / survey.count)} of its documents, so a rise could hardly show"
+    if failed or (not stream.failure_filter and _share(survey, stream.fields.outcome)):
+        return
+    storm_logs = reading.storm_logs(survey.sample)
+    better = failure_rule(survey, storm_logs).query
+    advice = f"; try failure_filter: {json.dumps(better)}" if better else "; set failure_filter"
+    if not stream.failure_filter:
+        if better or not storm_logs:
+            yield f"failed requests are not watched: no document has {stream.fields.outcome}{advice}"
+    elif better and (missed := survey.narrowed(better).count):
+        yield f"failure_filter matches no document, though {missed:,} look like failures{advice}"
+
+
+def _of_jobs(stream: Stream, survey: Survey) -> Iterator[str]:
+    mapping = stream.jobs.resolved
+    seen = reading.job_settings(survey.sample) or {}
+    for key, names in (("ce", mapping.ce), ("status", mapping.status)):
+        if names and not mapping.holds_events and not any(_share(survey, name) for name in names):
+            advice = f"; try jobs: {json.dumps(seen)}" if seen else ""
+            yield f"no document has the field of jobs.{key}, {' or '.join(names)}{advice}"
+
+
+def _of_measurements(stream: Stream, survey: Survey) -> Iterator[str]:
+    selected, selection = _selected(stream, survey), stream.metrics
+    as_gauges = set(selected) - set(matching(selected, selection.counters))
+    if stream.kind == "metrics" and (counters := sorted(as_gauges & set(find_counters(survey, stream.entity)))):
+        yield f"{_listed(counters)} only grow, but are read as gauges; list them in metrics.counters"
+    for device in shippers.SYSTEM_DEVICES:
+        is_read = matching(selected, [f"{device.rpartition('.')[0]}.*"])
+        if is_read and device not in (stream.entity, *selection.by) and len(survey.sample.distinct(device)) > 1:
+            yield f"the values of every {device} are averaged together; add it to metrics.by"
+
+
+def _selected(stream: Stream, survey: Survey) -> list[str]:
+    if stream.kind == "values":
+        return [stream.fields.value] if _share(survey, stream.fields.value) else []
+    patterns = [*stream.metrics.gauges, *stream.metrics.counters]
+    if not patterns:
+        return reading.measurements(survey)
+    return matching(survey.sample.names(), patterns) or [name for name in patterns if _share(survey, name)]
+
+
+def _share(survey: Survey, name: str) -> float:
+    """The cluster is asked too, since a field may be rare, an alias, or absent from _source."""
+    share = survey.sample.share(name)
+    return share if share >= MOST else survey.narrowed({"exists": {"field": name}}).count / max(1, survey.count)
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,97 @@
+"""What `check` says of configs that would run, and miss faults."""
+
+import time
+
+import yaml
+
+from tests.onboarding.shipped import ADSTASH_MAPPING, beat, metricset
+from tierwatch.config.loader import parse_config
+from tierwatch.onboarding.coverage import unwatched
+from tierwatch.onboarding.diagnosis import diagnose
+from tierwatch.onboarding.discovery import propose_streams
+from tierwatch.times import to_iso
+
+AUTH = {"filter": "event.dataset:system.auth"}
+WRONG = [
+    ("filebeat-8.15.3", AUTH, "names one version or date"),
+    ("filebeat-*", {}, "mixes 2 logs (app.log, system.auth)"),
+    (
+        "filebeat-*",
+        AUTH,
+        'failed requests are not watched: no document has event.outcome; try failure_filter: {"match"',
+    ),
+    ("filebeat-*", {**AUTH, "failure_filter": "log.level:ERROR"}, "matches no document, though 9 look like failures"),
+    ("filebeat-*", {**AUTH, "failure_filter": "message:password"}, "matches 100% of its documents"),
+    ("filebeat-*", {**AUTH, "entity": "user.name"}, "have the entity user.name; try host.name"),
+    ("filebeat-*", {**AUTH, "fields": {"message": "error.message"}}, "set fields.message: message"),
+    ("filebeat-*", {**AUTH, "archive": True}, "yet documents still come"),
+    ("filebeat-*", {"filter": "event.dataset:app.log"}, "10 min late, which will look like a drop; set delay: 15m"),
+    ("filebeat-*", {"kind": "metrics"}, "no document has a number that it selects"),
+    ("filebeat-*", {"kind": "jobs"}, "no document has a field of the preset"),
+    ("metricbeat-*", {}, "its documents are measurements; use kind: metrics"),
+    ("metricbeat-*", {"kind": "metrics"}, "system.network.in.bytes only grow"),
+    ("metricbeat-*", {"kind": "metrics"}, "every system.network.name are averaged"),
+    ("htcondor-*", {"fields": {"time": "RecordTime"}}, "use kind: jobs"),
+    ("htcondor-*", {"kind": "jobs", "jobs": {"preset": "adstash"}}, "set delay: 25m"),
+    ("htcondor-*", {"kind": "jobs", "jobs": {"preset": "adstash", "ce": "GridResource"}}, '"ce": ["ScheddName"]'),
+]
+
+
+def ship(shipper, hours):
+    lines = [
+        beat(when, "a", f"{'Accepted' if row % 8 else 'Failed'} password", "system.auth")
+        for row, when in enumerate(hours)
+    ]
+    lines += [beat(when, "a", "x", "app.log", **{"event.ingested": to_iso(when + 600)}) for when in hours]
+    shipper.data_stream(f"{shipper.tag}-filebeat-8.15.3", lines)
+    readings = [
+        metricset(when, "a", "network", {"name": name, "in.bytes": when})
+        for when in hours
+        for name in ("eth0", "eth1", "lo")
+    ]
+    shipper.data_stream(f"{shipper.tag}-metricbeat-8.15.3", readings)
+    jobs = [
+        {"RecordTime": when, "CompletionDate": when, "JobStartDate": when - 40, "QDate": when - 60, "JobStatus": 4}
+        | {"ScheddName": f"ce{row % 2}"}
+        for row, when in enumerate(hours)
+    ]
+    shipper.index(f"{shipper.tag}-htcondor-000001", jobs, ADSTASH_MAPPING)
+
+
+def config_of(streams):
+    return parse_config(yaml.safe_dump({"streams": streams}))
+
+
+def complaints(shipper, stream):
+    findings = diagnose(shipper.cluster, stream, time.time())
+    return [text for level, text in findings if level != "ok" and "newest document" not in text]
+
+
+def test_check_doubts_wrong_streams_and_none_of_inits(shipper, hours):
+    ship(shipper, hours)
+    for index, settings, words in WRONG:
+        (stream,) = config_of([{"name": "s", "index": f"{shipper.tag}-{index}", **settings}]).streams
+        assert words in "\n".join(complaints(shipper, stream))
+    config = config_of(propose_streams(shipper.cluster, f"{shipper.tag}-*", print))
+    assert [complaints(shipper, stream) for stream in config.streams] == [[]] * 5
+
+
+def test_check_names_what_no_stream_watches(shipper, hours):
+    ship(shipper, hours)
+    tag, streams = shipper.tag, propose_streams(shipper.cluster, f"{shipper.tag}-*", print)
+
+    def findings(streams):
+        return [
+            text.partition(" in ")[0]
+            for text in unwatched(shipper.cluster, config_of(streams), time.time(), [f"{tag}-*"])
+        ]
+
+    assert findings(streams) == []
+    kept = [stream for stream in streams if stream["name"] not in ("system-auth", f"{tag}-htcondor")]
+    assert findings(kept) == [
+        f"{tag}-filebeat-* has 72 documents with event.dataset system.auth",
+        f"{tag}-htcondor-* has 72 documents",
+    ]
+    shipper.data_stream(f"{tag}-filebeat-9.0.0", [beat(when, "a", "x", "app.log") for when in hours])
+    pinned = [{**stream, "index": stream["index"].replace("beat-*", "beat-8.15.3")} for stream in streams]
+    assert findings(pinned) == [f"{tag}-filebeat-* has 72 documents with event.dataset app.log"]

@@ -1,0 +1,181 @@
+"""What `init` proposes for documents on a real server."""
+
+import time
+
+import pytest
+import yaml
+
+from tests.onboarding.shipped import beat, metricset
+from tests.support.proxy import proxy
+from tests.support.storm_samples import SAMPLES
+from tierwatch.cli import main
+from tierwatch.config.metrics import MetricSelection
+from tierwatch.onboarding.discovery import propose_streams
+from tierwatch.times import DAY, to_iso
+
+
+def proposed(shipper, wanted=None):
+    streams = propose_streams(shipper.cluster, wanted or f"{shipper.tag}-*", pytest.fail)
+    return {stream["name"].removeprefix(f"{shipper.tag}-"): stream for stream in streams}
+
+
+def matched(shipper, stream, *keys):
+    query = {"bool": {"filter": [stream[key] for key in keys if key in stream]}}
+    reply = shipper.cluster.search(stream["index"], {"size": 2000, "query": query})
+    return [hit["_source"] for hit in reply["hits"]["hits"]]
+
+
+def test_a_pattern_outlasts_an_upgrade_and_leaves_its_neighbours_alone(shipper, hours):
+    tag = shipper.tag
+    shipper.data_stream(f"{tag}-beat-8.15.3", [beat(when, "a", "old") for when in hours])
+    shipper.data_stream(f"{tag}-beat-web-8.15.3", [beat(when, "a", "web") for when in hours])
+    stream = proposed(shipper, f"{tag}-beat-8.15.3")["beat"]
+    shipper.data_stream(f"{tag}-beat-9.0.0", [beat(when, "a", "new") for when in hours])
+    assert {line["message"] for line in matched(shipper, stream)} == {"old", "new"}
+
+
+def test_each_line_of_a_mixed_index_is_in_one_stream(shipper, hours):
+    sources = [
+        ("system.auth", "/var/log/secure"),
+        (None, "/var/log/secure"),
+        ("generic", "/var/log/a.log"),
+        ("generic", "/var/log/b.log"),
+        (None, "/var/log/c.log"),
+        (None, "/var/log/c.log.1"),
+        (None, None),
+    ]
+    lines = [beat(when, "a", f"{when} {source}", *source) for when in hours for source in sources]
+    lines.append(beat(hours[0], "a", "rare", "system.rare"))
+    shipper.index(f"{shipper.tag}-mixed", lines)
+    streams = proposed(shipper)
+    assert set(streams) == {"system-auth", *(f"mixed-{name}" for name in ("secure", "a", "b", "c", "other"))}
+    read = [line["message"] for stream in streams.values() for line in matched(shipper, stream, "filter")]
+    assert sorted(read) == sorted(line["message"] for line in lines)
+
+
+FAILURES = {
+    "level": ({"message": "error count is 0", "level": "Info"}, {"message": "x", "level": "Severe"}),
+    "ecs-level": ({"message": "x", "log.level": "INFO"}, {"message": "x", "log.level": "FATAL"}),
+    "status": ({"status": 200, "bytes": 5, "level": "info"}, {"status": 502, "bytes": 1, "level": "info"}),
+    "status-text": ({"message": "x", "response": "200"}, {"message": "x", "response": "503"}),
+    "access-line": ({"message": '"GET /error HTTP/1.1" 200 503'}, {"message": '"GET / HTTP/1.1" 503 9'}),
+    "syslog": ({"message": "x", "severity": 6}, {"message": "x", "severity": 2}),
+    "journal": ({"MESSAGE": "x", "PRIORITY": "6"}, {"MESSAGE": "x", "PRIORITY": "3"}),
+    "some-outcomes": ({"message": "x"}, {"message": "x", "event.outcome": "failure"}),
+    "text": ({"message": "Accepted key"}, {"message": "Failed password"}),
+}
+
+
+def test_a_failure_is_found_from_what_the_documents_hold(shipper, hours):
+    lines = [
+        beat(when, "a", dataset=f"app.{name}", bad=row % 8 == 0) | (bad if row % 8 == 0 else good)
+        for name, (good, bad) in FAILURES.items()
+        for row, when in enumerate(hours)
+    ]
+    shipper.data_stream(f"{shipper.tag}-beat", [line for line in lines if "MESSAGE" not in line])
+    shipper.index(f"{shipper.tag}-dynamic", lines)
+    streams = proposed(shipper)
+    assert len(streams) == 2 * len(FAILURES) - 1
+    for name, stream in streams.items():
+        assert [line["bad"] for line in matched(shipper, stream, "filter", "failure_filter")] == [True] * 9, name
+
+
+def test_raw_storm_lines_fail_as_parsed_ones_do(shipper, hours):
+    lines = [
+        beat(when, "a", line, path=f"/var/log/storm/{name}", outcome=facts[2] or "")
+        for name, line, _, facts in SAMPLES
+        for when in hours[::6]
+    ]
+    shipper.data_stream(f"{shipper.tag}-beat", lines)
+    streams = proposed(shipper).values()
+    assert {stream["service"] for stream in streams} == {"storm"}
+    assert {"storm-frontend", "storm-backend", "storm-gridftp"} <= {stream["name"] for stream in streams}
+    failed = {
+        line["message"]
+        for stream in streams
+        if "failure_filter" in stream
+        for line in matched(shipper, stream, "filter", "failure_filter")
+    }
+    assert failed == {line["message"] for line in lines if line["outcome"] == "failure"}
+
+
+def test_the_journals_own_names_and_a_collectors_host_are_understood(shipper, hours):
+    lines = [
+        {"@timestamp": to_iso(when), "MESSAGE": "x", "_HOSTNAME": host, "host": {"name": "collector"}}
+        | {"SYSLOG_FACILITY": facility, "event": {"ingested": to_iso(when + 400)}}
+        for when in hours
+        for host, facility in (("a", "10"), ("b", "10"), ("a", "3"), ("b", "3"))
+    ]
+    shipper.index(f"{shipper.tag}-journal", lines)
+    stream = proposed(shipper)["journal-authpriv"]
+    assert (stream["entity"], stream["fields"]["message"], stream["delay"]) == ("_HOSTNAME", "MESSAGE", "10m")
+
+
+def test_counters_are_told_from_gauges_and_the_envelope(shipper, hours):
+    lines = [
+        beat(when, host, dataset="mysql.status", metricset={"name": "status", "period": 10})
+        | {"mysql": {"queries": base + 7 * row, "threads": row % 5}}
+        for row, when in enumerate(hours)
+        for host, base in (("a", 0), ("b", 9000))
+    ]
+    shipper.data_stream(f"{shipper.tag}-metricbeat", lines)
+    stream = proposed(shipper)["metricbeat"]
+    assert (stream["kind"], stream["metrics"]) == (
+        "metrics",
+        {"gauges": ["mysql.threads"], "counters": ["mysql.queries"]},
+    )
+
+
+def test_a_large_fleets_metrics_are_shared_among_streams(shipper, hours):
+    hosts = [f"wn{number:03}" for number in range(500)]
+    lines = [
+        metricset(hours[-1], host, "network", {"name": name, "in.bytes": 1, "out.bytes": 2})
+        for host in hosts
+        for name in ("eth0", "eth1", "lo")
+    ]
+    shipper.data_stream(f"{shipper.tag}-metricbeat", lines)
+    shares = [matched(shipper, stream, "filter") for stream in proposed(shipper).values()]
+    assert all(2 * len(share) <= MetricSelection.max_metrics for share in shares)
+    assert sorted(line["host"]["name"] for share in shares for line in share) == sorted(hosts * 2)
+
+
+def test_an_index_that_ended_long_ago_is_an_archive_and_one_without_times_is_named(shipper, hours):
+    shipper.index(f"{shipper.tag}-old", [beat(when - 90 * DAY, "a", "x") for when in hours])
+    shipper.index(f"{shipper.tag}-people", [{"name": "x"}])
+    notes = []
+    (stream,) = propose_streams(shipper.cluster, f"{shipper.tag}-*", notes.append)
+    assert stream["archive"] is True
+    assert notes == [f"skipped {shipper.tag}-people: it has no date field"]
+
+
+def test_a_huge_stream_is_sampled_in_slices(shipper, hours, monkeypatch):
+    monkeypatch.setattr("tierwatch.onboarding.survey._MOST_SHUFFLED", 300)
+    shipper.index(f"{shipper.tag}-app", [beat(hours[0] + 17 * row, "a", "x", level="INFO") for row in range(1200)])
+    assert proposed(shipper)["app"]["fields"] == {"level": "level"}
+
+
+def test_index_may_be_repeated(shipper, hours, opensearch, tmp_path):
+    for name in "abc":
+        shipper.index(f"{shipper.tag}-{name}", [beat(when, "a", "x") for when in hours])
+    out, chosen = tmp_path / "c.yml", [f"{shipper.tag}-a", f"{shipper.tag}-c"]
+    assert main(["init", "--url", opensearch, "--out", str(out), "--index", chosen[0], "--index", chosen[1]]) == 0
+    assert [stream["index"] for stream in yaml.safe_load(out.read_text())["streams"]] == chosen
+
+
+@pytest.mark.parametrize("may_read", [True, False])
+def test_a_user_who_may_not_list_everything(shipper, opensearch, tmp_path, capsys, may_read):
+    """The proxy refuses as OpenSearch's security plugin does, for a role that reads one pattern."""
+    name = f"journalbeat-{shipper.tag}"
+    shipper.data_stream(f"{name}-7.15.0", [beat(time.time() - 60, "a", "x")])
+
+    def meddle(path, body, forward):
+        if path == "/" or (may_read and path.startswith("/journalbeat-")):
+            return forward()
+        return 403, {"error": {"type": "security_exception", "reason": "no permissions"}, "status": 403}
+
+    with proxy(opensearch, meddle) as url:
+        status = main(["init", "--url", url, "--out", str(tmp_path / "c.yml")])
+        assert "init --index" in capsys.readouterr().err
+        assert status == (0 if may_read else 1)
+        if may_read:
+            assert yaml.safe_load((tmp_path / "c.yml").read_text())["streams"][0]["index"] == f"{name}-*"

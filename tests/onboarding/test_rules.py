@@ -1,0 +1,117 @@
+"""The rules that need no server."""
+
+import numpy as np
+import pytest
+import yaml
+
+from tests.support.storm_samples import SAMPLES
+from tierwatch.config.jobs import JobMapping
+from tierwatch.onboarding.catalogue import lasting_pattern
+from tierwatch.onboarding.lateness import measure_lateness
+from tierwatch.onboarding.proposal import Proposal, config_text
+from tierwatch.onboarding.reading import job_settings, storm_logs
+from tierwatch.onboarding.sample import Sample
+from tierwatch.onboarding.splitting import lasting_path
+from tierwatch.records.jobs.columns import Columns
+from tierwatch.records.jobs.mapped import MappedJobs
+from tierwatch.times import DAY, HOUR, MINUTE, ceil_to, to_iso
+
+START = 1_709_251_200
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern"),
+    [
+        ("filebeat-8.15.3", "filebeat-*"),
+        ("filebeat-7.17.0-2024.03.05-000012", "filebeat-*"),
+        ("filebeat-8.15.3-storm-2024.03.05", "filebeat-*-storm-*"),
+        ("logstash-2024.03.05", "logstash-*"),
+        ("logstash-2024.03.05-1", "logstash-*"),
+        ("syslog_2024_w10", "syslog_*"),
+        ("storm-2024.03", "storm-*"),
+        ("app-20240305-prod", "app-*-prod"),
+        ("htcondor-000001", "htcondor-*"),
+        ("remote:filebeat-9.0.0", "remote:filebeat-*"),
+        ("logs-system.auth-default", "logs-system.auth-default"),
+        ("cluster2-wn2024x", "cluster2-wn2024x"),
+        ("2024.03.05", "2024.03.05"),
+    ],
+)
+def test_a_pattern_pins_no_version_or_date(name, pattern):
+    assert lasting_pattern(name) == pattern
+
+
+def test_a_date_that_the_user_typed_inside_a_name_stays():
+    assert lasting_pattern("run-2024-logs-000001", keep=len("run-2024-")) == "run-2024-logs-*"
+
+
+@pytest.mark.parametrize(
+    ("path", "pattern"),
+    [
+        ("/var/log/secure", "/var/log/secure"),
+        ("/var/log/secure-20240305", "/var/log/secure*"),
+        ("/var/log/auth.log.1", "/var/log/auth.log*"),
+        ("/var/log/app/2024/03/05/app.log", "/var/log/app/*/app.log"),
+        ("/var/log/storm/storm-backend-2024-03-05.log", "/var/log/storm/storm-backend-*.log"),
+        ("/var/log/containers/web-0a1b2c3d4e5f60718293.log", "/var/log/containers/web-*.log"),
+    ],
+)
+def test_a_path_pins_no_date_or_id(path, pattern):
+    assert lasting_path(path) == pattern
+
+
+def lateness(arrival):
+    times = np.random.default_rng(0).uniform(START, START + 14 * DAY, 500)
+    rows = [(when, f"h{number % 12}") for number, when in enumerate(times)]
+    sample = Sample(
+        {"@timestamp": to_iso(when), "host": host, "event": {"ingested": to_iso(arrival(when, host))}}
+        for when, host in rows
+    )
+    return measure_lateness(sample, "@timestamp", "host")
+
+
+def test_a_poll_every_20_minutes_needs_25():
+    assert lateness(lambda when, host: ceil_to(when, 20 * MINUTE)).delay == 25 * MINUTE
+
+
+def test_one_stalled_day_does_not_lengthen_the_delay():
+    stall = START + 5 * DAY
+    assert lateness(lambda when, host: stall + DAY if stall < when < stall + DAY else when + 5).delay == 2 * MINUTE
+
+
+def test_the_delay_waits_for_the_slowest_host_but_an_hour_at_most():
+    assert lateness(lambda when, host: when + (600 if host == "h3" else 5)).delay == 15 * MINUTE
+    assert lateness(lambda when, host: when + 2 * HOUR).delay == HOUR
+
+
+def test_history_that_was_loaded_at_once_is_not_late():
+    assert lateness(lambda when, host: START + 15 * DAY + (when - START) / 1000) is None
+    began = START + 11 * DAY
+    assert lateness(lambda when, host: max(began, when + 5)).seconds == pytest.approx(5, abs=0.01)
+
+
+def test_storm_is_told_from_other_logs_by_its_lines():
+    frontend = [{"message": line} for name, line, *_ in SAMPLES if name.startswith("storm-frontend")]
+    assert storm_logs(Sample(frontend)) == ["storm-frontend"]
+    assert storm_logs(Sample([{"message": "Mar  5 09:14:07 web1 sshd[1]: lifetime=3 details: none"}] * 9)) == []
+
+
+def test_the_ce_is_a_field_that_most_jobs_have():
+    job = {"QDate": 1, "RecordTime": 2, "ScheddName": "ce1", "JobStatus": 4}
+    sample = Sample([job] * 9 + [{**job, "GridResource": "batch slurm"}])
+    assert job_settings(sample) == {"preset": "adstash", "ce": ["ScheddName"]}
+
+
+def test_slurms_restarts_are_retries():
+    job = {"jobid": 1, "@submit": "2024-03-05T10:00:00", "@end": "2024-03-05T11:00:00", "state": "COMPLETED"}
+    table = MappedJobs(JobMapping("slurm"), "@end").table(Columns([job, {**job, "restart_cnt": 3}]))
+    assert table.retries.tolist() == [0, 3]
+
+
+def test_text_from_documents_stays_text_in_the_config():
+    odd = "x\nalerts: {}\x85\ufffe\r# " + "long " * 50
+    stream = Proposal()
+    stream.choose("name", "a", odd)
+    stream.choose("filter", {"term": {"event.dataset": odd}}, odd)
+    stream.choose("delay", None, odd)
+    assert yaml.safe_load(config_text(odd, Proposal(), [stream], [odd])) == {"streams": [stream.settings]}
