@@ -50,7 +50,7 @@ _WHOLE = [
         (r"(hooks\.slack\.com/services/|/hooks/(?=[a-z0-9]{26}\b)|/api/webhooks/)[\w/-]+", rf"\1{BLANK}"),
         # JSON web tokens, macaroons in both serialisations, and tokens that their issuers mark by a prefix.
         (r"(?<![A-Za-z0-9])eyJ[\w-]{6,}+(?:\.[\w-]*+){1,4}|(?<=%20)eyJ[\w.-]{12,}", BLANK),
-        (r"(?:MDA[\w+/]{2}[GW]xvY2F0aW9u|\bAg[EI](?=[\w+/-]*[0-9])[\w+/-]{50})[\w+/=%-]*", BLANK),
+        (r"(?:MDA[\w+/]{2}[GWm2]xvY2F0aW9u|\bAg[EI](?=[\w+/-]*[0-9])[\w+/-]{50})[\w+/=%-]*", BLANK),
         (r"\b(?:gh[pousr]_|github_pat_|glpat-|xox[abprs]-|hvs\.|sk[-_](?:live|test|proj)|gAAAAA)[\w=-]{10,}", BLANK),
         (r"\b(?:AKIA|ASIA)[A-Z0-9]{16}\b|\bzteos64:\S+", BLANK),
     )

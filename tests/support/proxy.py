@@ -1,6 +1,7 @@
 """Local HTTP servers: a proxy that injects faults before a real server, and a webhook receiver."""
 
 import json
+import socket
 import threading
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -50,3 +51,8 @@ def proxy(upstream, meddle):
         return meddle(path, body, forward)
 
     return serving(reply)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
