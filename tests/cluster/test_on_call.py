@@ -13,7 +13,7 @@ import requests
 from tests.support.made import MONDAY, at, log_lines
 from tests.support.proxy import free_port, serving
 from tierwatch.cli import main
-from tierwatch.times import DAY, HOUR, MINUTE, floor_to
+from tierwatch.times import DAY, HOUR, MINUTE, floor_to, to_iso
 
 
 @pytest.fixture
@@ -64,24 +64,8 @@ def test_mutes_are_added_listed_and_ended(rig, hook, capsys):
     live_lines(rig)
     options = ["--config", str(rig.config_path(alerts=hook.alerts))]
     assert main(["mute", "add", "--stream", "nosuch", "--for", "2h", *options]) == 2
-    assert (
-        main(
-            [
-                "mute",
-                "add",
-                "--entity",
-                "a",
-                "--start",
-                "2024-01-01",
-                "--end",
-                "2124-01-01",
-                "--reason",
-                "disks",
-                *options,
-            ]
-        )
-        == 0
-    )
+    start = to_iso(time.time() - 2 * HOUR)
+    assert main(["mute", "add", "--entity", "a", "--start", start, "--for", "1d", "--reason", "disks", *options]) == 0
     identifier = capsys.readouterr().out.split()[-1]
     assert main(["run", "--once", *options]) == main(["mute", "list", *options]) == 0
     assert "disks" in capsys.readouterr().out

@@ -1,4 +1,4 @@
-"""Mail goes to a real SMTP server and alerts to a real Alertmanager. Hosted services are stood in for by `responses`."""
+"""Mail goes to a real SMTP server and alerts to a real Alertmanager. `responses` stands in for the rest."""
 
 import email
 import email.policy

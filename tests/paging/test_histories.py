@@ -1,4 +1,4 @@
-"""Random histories of faults, late lines, crashes, verdicts, mutes and settings, against the four promises of paging."""
+"""Random histories of faults, late lines, crashes, verdicts, mutes and settings, against what paging promises."""
 
 import copy
 from collections import Counter
