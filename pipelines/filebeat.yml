@@ -1,4 +1,5 @@
 # Ships StoRM's logs and gLite's L&B events to the pipelines that `tierwatch setup` installs.
+# For OpenSearch, which Filebeat after 7.12 refuses, use the second output, or rsyslog.conf instead.
 # This file has not been run: the pipelines are tested with the fields that it sends.
 filebeat.inputs:
   - type: filestream
@@ -14,6 +15,8 @@ filebeat.inputs:
           pattern: '^(\d\d:\d\d:|\d{4}-\d\d-|\[\d+\] )'
           negate: true
           match: after
+    # Filebeat 9 leaves a file unread until it is this long. The default, 1,024 bytes, makes a quiet log look silent.
+    prospector.scanner.fingerprint.length: 64
     pipeline: tierwatch-storm
     index: storm-%{+yyyy.MM.dd}
 
@@ -26,6 +29,7 @@ filebeat.inputs:
       - /var/log/storm/storm-backend-metrics.log
       - /var/log/storm/storm-globus-gridftp.log
       - /var/log/storm/webdav/storm-webdav-server-access.log
+    prospector.scanner.fingerprint.length: 64
     pipeline: tierwatch-storm
     index: storm-%{+yyyy.MM.dd}
 
@@ -33,6 +37,7 @@ filebeat.inputs:
     id: glite-lb
     paths:
       - /var/log/glite/lb-events.log
+    prospector.scanner.fingerprint.length: 64
     pipeline: tierwatch-glite-lb
     index: jobs-lb-%{+yyyy.MM.dd}
 
@@ -46,3 +51,7 @@ setup.ilm.enabled: false
 output.elasticsearch:
   hosts: ["https://search.example.org:9200"]
   api_key: ${FILEBEAT_API_KEY}
+
+# For OpenSearch, through logstash.conf:
+# output.logstash:
+#   hosts: ["logstash.example.org:5044"]

@@ -18,6 +18,7 @@ COMMANDS = {
     "init": "look at a cluster's indices and write a config",
     "check": "diagnose the config, the cluster and each stream",
     "setup": "install templates, pipelines, dashboards and alerts",
+    "uninstall": "list and remove what setup installed",
     "run": "run the scheduled worker",
     "status": "show each stream's lag and health",
     "incidents": "list incidents, or show one in full",

@@ -8,7 +8,7 @@ from tierwatch.config.schema import Config
 from tierwatch.files.options import ReadOptions
 from tierwatch.files.streams import open_readers
 from tierwatch.installer.definitions import definition
-from tierwatch.installer.steps import PIPELINES
+from tierwatch.installer.ingest import PIPELINES
 from tierwatch.records.jobs.lb_events import read_events
 from tierwatch.records.rows import flatten
 from tierwatch.simulator import ZONE, Site, write_site

@@ -52,11 +52,11 @@ def _create(cluster: Cluster, index: str) -> None:
         if error.status != 404:
             raise
     try:
-        cluster.request("PUT", index_path(index), {"mappings": _MAPPINGS})
+        cluster.create_index(index_path(index)[1:], {"mappings": _MAPPINGS})
     except ClusterError as error:
         if error.error_type == "invalid_index_name_exception":
             raise ConfigError(f"--index: {error}") from None
-        if error.error_type != "resource_already_exists_exception" and "data stream" not in str(error):
+        if "data stream" not in str(error):
             raise
 
 

@@ -1,10 +1,16 @@
 """The options of the commands that are given a cluster instead of a config."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from tierwatch.commands.options import add_config, read_config
 from tierwatch.config.connection import Connection
 from tierwatch.errors import ConfigError
+
+if TYPE_CHECKING:
+    from tierwatch.config.schema import Config
 
 
 def add_cluster_options(parser: argparse.ArgumentParser, required: bool = True) -> None:
@@ -23,3 +29,20 @@ def read_connection(args: argparse.Namespace) -> Connection:
         return Connection(**{key: getattr(args, key) for key in keys}, verify_tls=not args.insecure)
     except ValueError as error:
         raise ConfigError(str(error)) from None
+
+
+def add_config_or_cluster(parser: argparse.ArgumentParser) -> None:
+    """For commands that are of use on an empty cluster, for which `init` can write no config."""
+    add_config(parser)
+    add_cluster_options(parser, required=False)
+
+
+def read_config_or_cluster(args: argparse.Namespace) -> "Config":
+    from tierwatch.config.schema import Config
+
+    connection = read_connection(args)
+    if connection == Connection():
+        return read_config(args)
+    if args.config or not args.url:
+        raise ConfigError("give either a config, or --url with the other cluster options")
+    return replace(Config(), cluster=connection)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 from urllib.parse import urlsplit
 
 
@@ -14,8 +15,11 @@ class Kibana:
     """The address in links, if browsers use another than `url`."""
     space: str | None = None
     tenant: str | None = None
+    """By default, on OpenSearch Dashboards, the global one."""
     ca_file: Path | None = None
     """By default, the cluster's."""
+    app: Literal["kibana", "dashboards", "data-explorer"] | None = None
+    """The last is OpenSearch Dashboards 2.10 to 2.14. By default it is told from the cluster's product and version."""
 
     def __post_init__(self) -> None:
         for name in ("url", "public_url"):
@@ -27,6 +31,10 @@ class Kibana:
             raise ValueError("space must be the space's identifier: lower-case letters, digits, '_' and '-'")
         if self.tenant is not None and not (self.tenant.isascii() and self.tenant.isprintable()):
             raise ValueError("tenant must be plain ASCII, since it is sent in a header")
+
+    @property
+    def chosen_tenant(self) -> str | None:
+        return self.tenant or ("global" if self.app in ("dashboards", "data-explorer") else None)
 
     @property
     def space_path(self) -> str:

@@ -1,5 +1,5 @@
-"""`tierwatch setup`: installs what the cluster supports, and says what it skipped."""
+"""`tierwatch setup` installs what the cluster supports, and `tierwatch uninstall` finds it again."""
 
-from tierwatch.installer.steps import install
+from tierwatch.installer.steps import install, survey
 
-__all__ = ["install"]
+__all__ = ["install", "survey"]

@@ -6,18 +6,11 @@ import re
 import yaml
 
 from tierwatch.config.schema import Config
-from tierwatch.errors import ClusterError
 from tierwatch.resources import shipped
 from tierwatch.source import Document
 from tierwatch.times import DAY, format_duration
 
-_ABSENT = re.compile(
-    r"no handler found|Incorrect HTTP method|No processor type|invalid_index_name|non-compliant|licen[cs]e", re.I
-)
-
-
-class Unsupported(Exception):
-    """This cluster, or this config, has no place for something."""
+ALERTS = ("incidents", "stalled")
 
 
 def definition(config: Config, *path: str) -> Document:
@@ -29,8 +22,3 @@ def definition(config: Config, *path: str) -> Document:
         '"400d"': f'"{(config.retention or 0) // DAY}d"',
     }
     return json.loads(re.sub("|".join(replacements), lambda match: replacements[match[0]], json.dumps(found)))
-
-
-def is_absent(error: ClusterError) -> bool:
-    """Whether the server lacks the feature, rather than refuses the request."""
-    return error.status in (404, 405) or (error.status in (400, 403) and bool(_ABSENT.search(str(error))))

@@ -2,9 +2,11 @@
 
 import hashlib
 import re
+from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
 
+from tierwatch.cluster.transport import ServerInfo
 from tierwatch.config.kibana import Kibana
 from tierwatch.config.schema import Stream, as_query
 from tierwatch.source import ALL, MISSING
@@ -13,9 +15,22 @@ from tierwatch.times import Period, to_iso
 _BARE_WORD = re.compile(r"[A-Za-z_$][A-Za-z0-9_]*")
 
 
-def source_pattern_id(prefix: str, stream: Stream) -> str:
-    """The id of the index pattern that `setup` makes for a stream's raw documents."""
-    digest = hashlib.blake2b(ascii((stream.index, stream.fields.time)).encode(), digest_size=5)
+def for_server(kibana: Kibana, server: ServerInfo) -> Kibana:
+    """With `app` filled in. Dashboards runs only on an OpenSearch of its own minor version."""
+    if kibana.app:
+        return kibana
+    if server.flavour != "opensearch":
+        return replace(kibana, app="kibana")
+    return replace(kibana, app="data-explorer" if re.match(r"2\.1[0-4]\.", server.version) else "dashboards")
+
+
+def source_pattern_id(prefix: str, stream: Stream, space: str | None = None) -> str:
+    """The id of the index pattern that `setup` makes for a stream's raw documents.
+
+    It differs from space to space, since Kibana replaces an id that another space has.
+    """
+    place = () if space in (None, "default") else (space,)
+    digest = hashlib.blake2b(ascii((stream.index, stream.fields.time, *place)).encode(), digest_size=5)
     return f"{prefix}-source-{digest.hexdigest()}"
 
 
@@ -25,21 +40,29 @@ def discover_url(
     """The entity's raw documents from one window before the period, so that a silence shows its last lines."""
     if not (kibana.url or kibana.public_url) or not stream.index:
         return None
-    pattern = source_pattern_id(prefix, stream)
+    pattern = source_pattern_id(prefix, stream, kibana.space)
     time = {"from": to_iso(period.start - stream.window), "to": to_iso(period.end)}
     at_fault = [_filter(pattern, selector, type="custom", key="query", alias="at fault")] if selector else []
-    state = {
-        "columns": [stream.fields.host, stream.fields.message] if stream.kind == "logs" else [],
+    columns = [stream.fields.host, stream.fields.message] if stream.kind == "logs" else []
+    search = {
         "filters": [*_stream_filters(pattern, stream), *_entity_filters(pattern, stream, entity), *at_fault],
-        "index": pattern,
         "query": {"language": "kuery", "query": ""},
     }
+    if kibana.app == "data-explorer":
+        # These versions forward the usual address here, and drop its time range on the way.
+        view = {
+            "discover": {"columns": columns or ["_source"]},
+            "metadata": {"indexPattern": pattern, "view": "discover"},
+        }
+        states = f"_g={_encode({'time': time})}&_a={_encode(view)}&_q={_encode(search)}"
+        return f"{app_url(kibana, 'data-explorer/discover')}#?{states}"
+    state = {"columns": columns, "filters": search["filters"], "index": pattern, "query": search["query"]}
     return f"{app_url(kibana, 'discover')}#/?_g={_encode({'time': time})}&_a={_encode(state)}"
 
 
 def app_url(kibana: Kibana, app: str) -> str:
     base = (kibana.public_url or kibana.url or "").rstrip("/")
-    tenant = f"?security_tenant={quote(kibana.tenant, safe='')}" if kibana.tenant else ""
+    tenant = f"?security_tenant={quote(kibana.chosen_tenant, safe='')}" if kibana.chosen_tenant else ""
     return f"{base}{kibana.space_path}/app/{app}{tenant}"
 
 

@@ -1,10 +1,11 @@
 """Index patterns, searches, visualizations and dashboards, in the 7.10 shape that every later version imports."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from tierwatch.config.schema import Stream
 from tierwatch.indices import Indices
+from tierwatch.kibana.fields import Capabilities, field_list, mapped
 from tierwatch.kibana.links import source_pattern_id
 from tierwatch.kibana.panels import Panel, panels
 from tierwatch.source import Document
@@ -23,13 +24,24 @@ _INDEX_REFERENCE = "kibanaSavedObjectMeta.searchSourceJSON.index"
 _ANOMALY_COLUMNS = ("tierwatch.severity", "tierwatch.stream", "tierwatch.entity", "message")
 
 
-def saved_objects(prefix: str, streams: Sequence[Stream] = ()) -> list[Document]:
+def saved_objects(
+    prefix: str,
+    streams: Sequence[Stream] = (),
+    space: str | None = None,
+    fields: Mapping[str, Capabilities] | None = None,
+) -> list[Document]:
+    """`fields` holds what the cluster has, by index pattern."""
+    fields = fields or {}
     indices, charts = Indices(prefix), panels(Indices(prefix))
     kinds = ("windows", "anomalies", "incidents", "models", "notifications", "health")
     link = {"fieldFormatMap": json.dumps({"event.url": {"id": "url", "params": {"labelTemplate": "documents"}}})}
-    objects = [_pattern(f"{prefix}-{kind}", indices.pattern(kind), "@timestamp", link) for kind in kinds]
-    sources = {source_pattern_id(prefix, stream): stream for stream in streams}
-    objects += [_pattern(identifier, stream.index, stream.fields.time, {}) for identifier, stream in sources.items()]
+    objects = []
+    for kind in kinds:
+        title = indices.pattern(kind)
+        known = {**mapped(indices.definition(title)["mappings"]), **fields.get(title, {})}
+        objects.append(_pattern(f"{prefix}-{kind}", title, "@timestamp", known, link))
+    for identifier, stream in {source_pattern_id(prefix, stream, space): stream for stream in streams}.items():
+        objects.append(_pattern(identifier, stream.index, stream.fields.time, fields.get(stream.index, {}), {}))
     incident_columns = ("tierwatch.severity", "tierwatch.status", "message", "event.url", "event.id", "tierwatch.note")
     searches = {
         "overview": _search(prefix, "incidents", "Incidents", "incidents", "", incident_columns),
@@ -83,8 +95,9 @@ def _meta(query: str = "", **more: str) -> Document:
     return {"kibanaSavedObjectMeta": {"searchSourceJSON": json.dumps(source)}}
 
 
-def _pattern(identifier: str, title: str, time_field: str, more: Document) -> Document:
-    return _object("index-pattern", identifier, {"title": title, "timeFieldName": time_field, **more})
+def _pattern(identifier: str, title: str, time_field: str, fields: Capabilities, more: Document) -> Document:
+    listed = {"fields": json.dumps(field_list(fields), separators=(",", ":"))} if fields else {}
+    return _object("index-pattern", identifier, {"title": title, "timeFieldName": time_field, **listed, **more})
 
 
 def _search(prefix: str, name: str, title: str, kind: str, query: str, columns: Sequence[str]) -> Document:
@@ -104,7 +117,9 @@ def _search(prefix: str, name: str, title: str, kind: str, query: str, columns: 
 
 def _visualization(prefix: str, panel: Panel) -> Document:
     title = f"[{prefix}] {panel.title}"
-    state = {"title": title, "type": "vega", "aggs": [], "params": {"spec": json.dumps(panel.spec)}}
+    # A panel without data would be covered in Vega's warnings about empty scales.
+    spec = {**panel.spec, "config": {**panel.spec.get("config", {}), "kibana": {"hideWarnings": True}}}
+    state = {"title": title, "type": "vega", "aggs": [], "params": {"spec": json.dumps(spec)}}
     attributes = {"title": title, "description": "", "visState": json.dumps(state), "uiStateJSON": "{}", "version": 1}
     return _object("visualization", f"{prefix}-chart-{panel.name}", {**attributes, **_meta()})
 

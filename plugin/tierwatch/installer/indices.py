@@ -1,0 +1,82 @@
+"""Tierwatch's own indices and their templates."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+from tierwatch.cluster.client import Cluster
+from tierwatch.cluster.fields import FieldMap
+from tierwatch.config.schema import Config
+from tierwatch.errors import ClusterError, NoIndexError
+from tierwatch.indices import Indices, templates
+from tierwatch.installer.parts import Installed, look_up, removable
+from tierwatch.source import Document
+from tierwatch.times import Clock, to_iso
+
+_MONTHLY = r"(windows|anomalies|models)-\d{4}\.\d\d"
+_SINGLE = "incidents|notifications|health|verdicts|acks|mutes|state"
+
+
+def priority(config: Config, template: Document) -> int:
+    """Templates whose patterns overlap must differ in priority, as when one prefix starts with another."""
+    return template["priority"] + 2 * len(config.prefix)
+
+
+def install_templates(config: Config, cluster: Cluster) -> str:
+    wanted = templates(config.prefix)
+    for name, template in wanted.items():
+        cluster.define(f"/_index_template/{name}", {**template, "priority": priority(config, template)})
+    return ", ".join(wanted)
+
+
+def find_templates(config: Config, cluster: Cluster) -> Iterator[Installed]:
+    for name in templates(config.prefix):
+        if look_up(cluster, path := f"/_index_template/{name}"):
+            yield removable(cluster, f"index template {name}", path)
+
+
+def install_indices(config: Config, cluster: Cluster) -> str:
+    """Dashboards and alerts fail on indices that do not exist yet."""
+    month = to_iso(Clock().now())[:7].replace("-", ".")
+    for template in templates(config.prefix).values():
+        for pattern in template["index_patterns"]:
+            index = pattern.replace("*", month)
+            if not look_up(cluster, f"/{index}/_count"):
+                cluster.create_index(index, Indices(config.prefix).definition(index))
+    return f"{config.prefix}-*"
+
+
+def find_indices(config: Config, cluster: Cluster, remove: bool) -> Iterator[Installed]:
+    sources = _sources(config, cluster) if remove else {}
+    for index in own_indices(config, cluster):
+        if index in sources:
+            yield Installed(f"index {index}", reason=f"the stream {sources[index]} reads it")
+        elif remove:
+            yield removable(cluster, f"index {index}", f"/{index}")
+        else:
+            yield Installed(f"index {index}", reason="--results deletes it")
+
+
+def own_indices(config: Config, cluster: Cluster, monthly: bool = False) -> list[str]:
+    """Both the name and the mapping must be Tierwatch's: another prefix or a site's index may start alike."""
+    names = re.compile(f"{re.escape(config.prefix)}-({_MONTHLY if monthly else f'{_MONTHLY}|{_SINGLE}'})")
+    mapped = cluster.request("GET", f"/{config.prefix}-*/_mapping")
+    return sorted(index for index in mapped if names.fullmatch(index) and _is_mapped_as_own(mapped[index]["mappings"]))
+
+
+def _is_mapped_as_own(mappings: Document) -> bool:
+    fields = set(mappings.get("properties", {}))
+    return "tierwatch" in fields or {"owner", "epoch"} <= fields
+
+
+def _sources(config: Config, cluster: Cluster) -> dict[str, str]:
+    """The stream that reads each index. The cluster resolves the patterns, since they may name aliases."""
+    readers: dict[str, str] = {}
+    for stream in config.streams:
+        try:
+            with suppress(NoIndexError):
+                indices = FieldMap(cluster, stream.index, [stream.fields.time]).indices if stream.index else []
+                readers.update(dict.fromkeys(indices, stream.name))
+        except ClusterError as error:
+            raise ClusterError(f"cannot tell which indices the stream {stream.name} reads: {error}") from None
+    return readers

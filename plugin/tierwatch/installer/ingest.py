@@ -1,0 +1,82 @@
+"""What shippers write through: the ingest pipelines, and the template of the raw StoRM indices."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from tierwatch.cluster.client import Cluster
+from tierwatch.cluster.fields import FieldMap
+from tierwatch.config.schema import Config
+from tierwatch.errors import ClusterError, NoIndexError
+from tierwatch.installer.definitions import definition
+from tierwatch.installer.parts import Installed, Unsupported, look_up, removable, skipped_if_absent
+
+PIPELINES = ("storm", "glite-lb")
+
+
+def install_pipelines(config: Config, cluster: Cluster) -> str:
+    with skipped_if_absent(f"{cluster.info} has no ingest processors here; import files with `tierwatch load`"):
+        for name in PIPELINES:
+            pipeline = definition(config, "ingest", f"{name}.yml")
+            cluster.request("PUT", f"/_ingest/pipeline/{config.prefix}-{name}", pipeline)
+    return ", ".join(f"{config.prefix}-{name}" for name in PIPELINES)
+
+
+def install_raw_template(config: Config, cluster: Cluster) -> str:
+    """The indices are the site's, so whatever shapes them already is left to go on doing so."""
+    name, template = _raw_name(config), definition(config, "ingest", "storm-template.json")
+    (pattern,) = template["index_patterns"]
+    patterns = _template_patterns(cluster)
+    if name not in patterns:
+        rivals = [other for other in patterns if any(_overlap(pattern, theirs) for theirs in patterns[other])]
+        if rivals:
+            raise Unsupported(f"the template {rivals[0]} already covers {pattern}")
+        with suppress(NoIndexError):
+            if FieldMap(cluster, pattern, ["*.keyword"]).names():
+                raise Unsupported(f"{pattern} has .keyword fields, which the template would take from new indices")
+    cluster.define(f"/_index_template/{name}", template)
+    return f"{name}, for new {pattern} indices"
+
+
+def find_ingest(config: Config, cluster: Cluster, even_in_use: bool) -> Iterator[Installed]:
+    """A shipper that names a missing pipeline has its lines refused, and may drop them."""
+    names = [f"{config.prefix}-{name}" for name in PIPELINES]
+    reasons = {
+        name: "" if even_in_use else _use(cluster, name)
+        for name in names
+        if look_up(cluster, f"/_ingest/pipeline/{name}")
+    }
+    for name, reason in reasons.items():
+        if reason:
+            yield Installed(f"ingest pipeline {name}", reason=f"{reason}; --pipelines removes it")
+        else:
+            yield removable(cluster, f"ingest pipeline {name}", f"/_ingest/pipeline/{name}")
+    if look_up(cluster, path := f"/_index_template/{_raw_name(config)}"):
+        what = f"index template {_raw_name(config)}"
+        in_use = reasons.get(f"{config.prefix}-storm")
+        yield Installed(what, reason="it goes with the pipeline") if in_use else removable(cluster, what, path)
+
+
+def _raw_name(config: Config) -> str:
+    return f"{config.prefix}-raw-storm"
+
+
+def _template_patterns(cluster: Cluster) -> dict[str, list[str]]:
+    """Legacy templates too, since a composable one would switch them off."""
+    composable = (look_up(cluster, "/_index_template") or {}).get("index_templates", [])
+    named = {**(look_up(cluster, "/_template") or {}), **{each["name"]: each["index_template"] for each in composable}}
+    return {name: template["index_patterns"] for name, template in named.items()}
+
+
+def _overlap(ours: str, theirs: str) -> bool:
+    """Whether some name fits both. Ours is a stem and a star."""
+    stem, (their_stem, star, _) = ours.removesuffix("*"), theirs.partition("*")
+    return their_stem.startswith(stem) or (bool(star) and stem.startswith(their_stem))
+
+
+def _use(cluster: Cluster, pipeline: str) -> str:
+    try:
+        nodes = cluster.request("GET", "/_nodes/stats/ingest")["nodes"].values()
+    except ClusterError:
+        return "the cluster does not say whether a shipper uses it"
+    count = sum(node.get("ingest", {}).get("pipelines", {}).get(pipeline, {}).get("count", 0) for node in nodes)
+    return f"shippers have sent {count:,} line(s) through it" if count else ""

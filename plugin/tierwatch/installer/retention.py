@@ -1,0 +1,66 @@
+"""The ILM or ISM policy that deletes old monthly indices."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from tierwatch.cluster.client import Cluster
+from tierwatch.config.schema import Config
+from tierwatch.indices import templates
+from tierwatch.installer.definitions import definition
+from tierwatch.installer.indices import own_indices, priority
+from tierwatch.installer.parts import Installed, Unsupported, look_up, removable, skipped_if_absent
+from tierwatch.times import spoken_duration
+
+
+def install_retention(config: Config, cluster: Cluster) -> str:
+    if config.retention is None:
+        # A policy from an earlier setup would go on deleting.
+        earlier = [part.remove() for part in find_retention(config, cluster) if part.remove]
+        raise Unsupported("`retention` is empty in the config" + ", so the earlier policy was removed" * bool(earlier))
+    is_ism = cluster.info.flavour == "opensearch"
+    with skipped_if_absent(
+        f"{cluster.info} has no {'ISM' if is_ism else 'ILM'} here; delete old months of "
+        f"{config.prefix}-windows-*, -anomalies-* and -models-* yourself"
+    ):
+        (_install_ism if is_ism else _install_ilm)(config, cluster)
+    return f"new monthly indices are deleted after {spoken_duration(config.retention)}"
+
+
+def find_retention(config: Config, cluster: Cluster) -> Iterator[Installed]:
+    if look_up(cluster, path := f"/_index_template/{config.prefix}-monthly"):
+        yield removable(cluster, f"index template {config.prefix}-monthly", path)
+    if look_up(cluster, _policy_path(config, cluster)):
+        yield Installed(f"retention policy {config.prefix}-retention", partial(_remove_policy, config, cluster))
+
+
+def _policy_path(config: Config, cluster: Cluster) -> str:
+    api = "/_plugins/_ism/policies" if cluster.info.flavour == "opensearch" else "/_ilm/policy"
+    return f"{api}/{config.prefix}-retention"
+
+
+def _install_ism(config: Config, cluster: Cluster) -> None:
+    path = _policy_path(config, cluster)
+    old = look_up(cluster, path)
+    version = {"if_seq_no": old["_seq_no"], "if_primary_term": old["_primary_term"]} if old else {}
+    cluster.request("PUT", path, definition(config, "retention", "ism.json"), version)
+
+
+def _install_ilm(config: Config, cluster: Cluster) -> None:
+    cluster.request("PUT", _policy_path(config, cluster), definition(config, "retention", "ilm.json"))
+    # Only the monthly indices expire; incidents and verdicts stay.
+    base = templates(config.prefix)[f"{config.prefix}-results"]
+    settings = {**base["template"]["settings"], "index.lifecycle.name": f"{config.prefix}-retention"}
+    monthly = {
+        "index_patterns": [pattern for pattern in base["index_patterns"] if pattern.endswith("*")],
+        "priority": priority(config, base) + 1,
+        "template": {**base["template"], "settings": settings},
+    }
+    cluster.define(f"/_index_template/{config.prefix}-monthly", monthly)
+
+
+def _remove_policy(config: Config, cluster: Cluster) -> None:
+    """ILM keeps a policy that an index uses, and ISM would go on with its copy of it."""
+    for index in own_indices(config, cluster, monthly=True):
+        is_ism = cluster.info.flavour == "opensearch"
+        cluster.request("POST", f"/_plugins/_ism/remove/{index}" if is_ism else f"/{index}/_ilm/remove")
+    cluster.request("DELETE", _policy_path(config, cluster))

@@ -1,0 +1,248 @@
+"""No alerting engine runs here. Its parts do: each query, Painless script and Mustache text, on OpenSearch 3."""
+
+import json
+import time
+
+import pytest
+
+from tests.installer.conftest import STEPS
+from tests.installer.mocks import Elastic, Kibana, Plugins, in_front_of
+from tests.support.proxy import serving
+from tierwatch.cluster.client import Action
+from tierwatch.indices import Indices
+from tierwatch.installer.definitions import definition
+from tierwatch.times import HOUR, MINUTE, to_iso
+
+ENGINES = ["watch", "monitor", "kibana-rule"]
+ACTIONS = ["opened", "escalated", "reminder", "resolved", "retracted", "digest", "health"]
+AWKWARD = 'a "quote", a \\ and {{ctx}}\n`<https://k.example.org/app#/?_g=1&_a=2|documents>` è'
+NOW = int(time.time())
+
+
+def store(rig, config, kind, documents):
+    index = Indices(config.prefix).pattern(kind)
+    rig.cluster.create_index(index, Indices(config.prefix).definition(index))
+    rig.cluster.bulk([Action("index", index, str(n), each) for n, each in enumerate(documents)], {"refresh": "true"})
+
+
+def notify(rig, config, texts):
+    events = ({"created": to_iso(NOW), "action": ACTIONS[n % len(ACTIONS)]} for n in range(len(texts)))
+    fields = ({"text": text, "sequence": n} for n, text in enumerate(texts))
+    store(rig, config, "notifications", [{"event": e, "tierwatch": f} for e, f in zip(events, fields, strict=True)])
+
+
+def render(rig, source, context):
+    return rig.cluster.request("POST", "/_render/template", {"source": source, "params": context})["template_output"]
+
+
+def mustache(rig, template, context):
+    """The server renders only JSON, so the text is wrapped in some."""
+    return render(rig, json.dumps({"text": template.replace("{{{", "{{").replace("}}}", "}}")}), context)["text"]
+
+
+def painless(rig, source, context):
+    script = {"source": f"def ctx = params.ctx; {source}", "params": context}
+    return rig.cluster.request("POST", "/_scripts/painless/_execute", {"script": script})["result"]
+
+
+def search(rig, request, now):
+    values = {"period_end": now * 1000, "ctx": {"trigger": {"scheduled_time": to_iso(now)}}}
+    body = {"source": request.get("body") or request["query"], "params": values}
+    flat = {"rest_total_hits_as_int": "true"} if request.get("rest_total_hits_as_int") else {}
+    return rig.cluster.request("POST", f"/{request['indices'][0]}/_search/template", body, flat)
+
+
+def run_monitor(rig, monitor, now):
+    context = {"ctx": {"results": [search(rig, monitor["inputs"][0]["search"], now)]}}
+    (trigger,) = monitor["triggers"]
+    met = painless(rig, trigger["condition"]["script"]["source"], context) == "true"
+    return [mustache(rig, trigger["actions"][0]["message_template"]["source"], context)] if met else []
+
+
+def run_watch(rig, watch, now):
+    context = {"ctx": {"payload": search(rig, watch["input"]["search"]["request"], now)}}
+    if painless(rig, watch["condition"]["script"]["source"], context) != "true":
+        return []
+    action, payloads = watch["actions"]["log"], [context["ctx"]["payload"]]
+    if "transform" in watch:
+        # The API gives its result only as text.
+        joined = f"return String.join('~', made['{action['foreach'].split('.')[-1]}'].collect(m -> m.text));"
+        source = watch["transform"]["script"]["source"].replace("return ", "Map made = ") + joined
+        payloads = [{"text": text} for text in painless(rig, source, context).split("~")]
+    return [mustache(rig, action["logging"]["text"], {"ctx": {"payload": payload}}) for payload in payloads]
+
+
+def run_rule(rig, rule, now, state):
+    """As Kibana's executor does, leaving out what an earlier run saw unless told not to."""
+    params = rule["params"]
+    bounds = {"gte": f"{to_iso(now)}||-{params['timeWindowSize']}{params['timeWindowUnit']}"}
+    if params.get("excludeHitsFromPreviousRun", True) and state:
+        bounds = {"gt": state["latest"], "format": "epoch_millis"}
+    query = json.loads(params["esQuery"].replace("now-", f"{to_iso(now)}||-"))
+    query["query"] = {"bool": {"filter": [query["query"], {"range": {params["timeField"]: bounds}}]}}
+    body = {**query, "size": params["size"], "sort": [{params["timeField"]: "desc"}]}
+    hits = rig.cluster.search(params["index"][0], body)["hits"]
+    if hits["total"]["value"] <= params["threshold"][0]:
+        return []
+    state["latest"] = hits["hits"][0]["sort"][0]
+    context = {"context": {"hits": hits["hits"], "value": hits["total"]["value"]}}
+    return [mustache(rig, rule["actions"][0]["params"]["message"], context)]
+
+
+def messages(rig, config, engine, name, times):
+    alert, state = definition(config, "alerts", f"{engine}-{name}.json"), {}
+    run = {"watch": run_watch, "monitor": run_monitor, "kibana-rule": lambda *given: run_rule(*given, state)}[engine]
+    return [message for now in times for message in run(rig, alert, now)]
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_flood_of_every_kind_of_notification_is_told_whole_and_once(rig, engine):
+    config, texts = rig.config(), [f"notice {number}: {AWKWARD} {'x' * 200}" for number in range(250)]
+    notify(rig, config, texts)
+    sent = messages(rig, config, engine, "incidents", [NOW + minute * MINUTE for minute in range(-1, 5)])
+    assert ["".join(sent).count(text) for text in texts] == [1] * len(texts)
+    if engine == "watch":
+        assert max(map(len, sent)) < 40_000
+    if engine != "kibana-rule":
+        assert "".join(sent) == "".join(f"{text}\n" for text in texts)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_stalled_stream_is_told_until_it_recovers(rig, engine):
+    config = rig.config()
+    for last_success, expected in ((NOW - HOUR, 2), (NOW, 0)):
+        store(rig, config, "health", [{"tierwatch": {"stream": "logs", "last_success": to_iso(last_success)}}])
+        sent = messages(rig, config, engine, "stalled", [NOW, NOW + MINUTE])
+        assert ["logs, since" in message for message in sent] == [True] * expected
+
+
+def test_monitors_and_the_policy_are_created_updated_and_removed(site, tierwatch):
+    plugins = Plugins(chat={"config_type": "slack"})
+    with in_front_of(site.url, plugins) as url:
+        settings = {"cluster": {"url": url}, "alerts": {"channel": "chat"}, "only": ["retention", "alerts"]}
+        store(site, site.config(), "windows-2024.03", [])
+        for _ in range(2):
+            assert "installed alerts" in tierwatch("setup", **settings)
+        actions = [monitor["triggers"][0]["actions"][0] for monitor in plugins.monitors.values()]
+        assert [(action["destination_id"], "subject_template" in action) for action in actions] == [("chat", True)] * 2
+        assert list(plugins.policies) == [f"{site.name}-tw-retention"]
+        tierwatch("uninstall", "--yes", **settings)
+    assert plugins.monitors == plugins.policies == {}
+    assert plugins.released == [f"{site.name}-tw-windows-2024.03"]
+
+
+def test_an_emptied_retention_ends_the_policy(site, tierwatch):
+    plugins = Plugins()
+    with in_front_of(site.url, plugins) as url:
+        assert "deleted after" in tierwatch("setup", only=["retention"], cluster={"url": url})
+        assert "earlier policy was removed" in tierwatch(
+            "setup", only=["retention"], cluster={"url": url}, retention=None
+        )
+    assert plugins.policies == {}
+
+
+def test_a_custom_webhook_such_as_mattermosts_is_sent_json(site, tierwatch):
+    plugins = Plugins(hook={"config_type": "webhook", "webhook": {"header_params": {}}})
+    with in_front_of(site.url, plugins) as url:
+        tierwatch("setup", cluster={"url": url}, alerts={"channel": "hook"})
+    notify(site, site.config(), [AWKWARD, "second"])
+    monitor = next(iter(plugins.monitors.values()))
+    (action,) = monitor["triggers"][0]["actions"]
+    context = {"ctx": {"results": [search(site, monitor["inputs"][0]["search"], NOW + 2 * MINUTE)]}}
+    assert "subject_template" not in action
+    assert render(site, action["message_template"]["source"], context) == {
+        "text": f"Tierwatch: 2 notification(s)\n{AWKWARD}\nsecond\n"
+    }
+
+
+@pytest.mark.parametrize(("channel", "told"), [("typo", "no notification channel has the id"), ("off", "is muted")])
+def test_a_channel_that_would_tell_nobody_fails(site, tierwatch, channel, told):
+    with in_front_of(site.url, Plugins(off={"config_type": "slack", "is_enabled": False})) as url:
+        assert told in tierwatch("setup", status=1, cluster={"url": url}, alerts={"channel": channel})
+
+
+def test_watches_and_the_ilm_policy_are_created_and_removed(site, tierwatch):
+    elastic = Elastic("platinum")
+    with in_front_of(site.url, elastic) as url:
+        store(site, site.config(), "windows-2024.03", [])
+        tierwatch("setup", only=["retention", "alerts"], cluster={"url": url}, alerts={"channel": "ops"})
+        assert len(elastic.watches) == 2 and elastic.policies and elastic.monthly
+        for watch in elastic.watches.values():
+            assert set(watch) <= {
+                "actions",
+                "condition",
+                "input",
+                "metadata",
+                "throttle_period",
+                "transform",
+                "trigger",
+            }
+            log, chat = watch["actions"].values()
+            assert chat.pop("slack") == {"account": "ops", "message": {"text": log.pop("logging")["text"]}}
+            assert chat == log
+        tierwatch("uninstall", "--yes", cluster={"url": url})
+    assert elastic.watches == elastic.policies == elastic.monthly == {}
+    assert elastic.released == [f"{site.name}-tw-windows-2024.03"]
+
+
+@pytest.fixture
+def basic(site):
+    kibana = Kibana()
+    with in_front_of(site.url, Elastic("basic")) as url, serving(kibana) as kibana_url:
+        yield kibana, {"cluster": {"url": url}, "kibana": {"url": kibana_url}}
+
+
+def test_a_licence_without_watcher_gets_kibana_rules(tierwatch, basic):
+    kibana, settings = basic
+    assert "set kibana.url" in tierwatch("setup", cluster=settings["cluster"])
+    for _ in range(2):
+        assert "two Kibana rules; they write only to Kibana's log" in tierwatch("setup", **settings)
+    assert [rule["actions"][0]["id"] for rule in kibana.rules.values()] == ["log", "log"]
+    assert len(kibana.connectors) == 1
+    tierwatch("uninstall", "--yes", **settings)
+    assert not kibana.rules and not kibana.connectors
+
+
+@pytest.mark.parametrize(
+    ("refusal", "remedy"),
+    [
+        ((403, "Action type .slack is disabled because your basic license does not support it."), "worker's channels"),
+        ((400, 'Could not create API key - Unsupported scheme "ApiKey" for granting API Key'), "cluster.username"),
+        ((403, 'Unauthorized to create a ".es-query" rule for "alerts"'), "tierwatch_setup"),
+    ],
+)
+def test_a_refused_rule_fails_with_the_reason_and_the_remedy(tierwatch, basic, refusal, remedy):
+    kibana, settings = basic
+    kibana.refuse_rule = lambda rule: refusal
+    (line,) = (line for line in tierwatch("setup", status=1, **settings).splitlines() if line.startswith("failed"))
+    assert refusal[1] in line and remedy in line
+
+
+def test_a_missing_connector_or_encryption_key_is_named(tierwatch, basic):
+    kibana, settings = basic
+    assert "no connector has the id 'x'" in tierwatch("setup", status=1, alerts={"channel": "x"}, **settings)
+    kibana.health["has_permanent_encryption_key"] = False
+    assert "xpack.encryptedSavedObjects.encryptionKey" in tierwatch("setup", status=1, **settings)
+    tierwatch("uninstall", "--yes", **settings)
+
+
+def test_an_older_kibana_gets_rules_without_the_parameter_that_it_lacks(tierwatch, basic):
+    kibana, settings = basic
+    unknown = (400, "params invalid: [excludeHitsFromPreviousRun]: definition for this key is missing")
+    kibana.refuse_rule = lambda rule: "excludeHitsFromPreviousRun" in rule["params"] and unknown
+    assert "too old to repeat" in tierwatch("setup", **settings)
+    assert len(kibana.rules) == 2
+
+
+def test_serverless_gets_no_shard_settings_and_smaller_rules(site, tierwatch):
+    kibana = Kibana()
+    kibana.refuse_rule = lambda rule: (
+        rule["params"]["size"] > 100 and (400, "[size]: must be less than or equal to 100")
+    )
+    with in_front_of(site.url, Elastic("serverless")) as url, serving(kibana) as kibana_url:
+        said = tierwatch("setup", only=STEPS, cluster={"url": url}, kibana={"url": kibana_url})
+        assert all(words in said for words in ("has no ILM here", "only counts the rest"))
+        assert "codec" in str(site.cluster.request("GET", f"/{site.name}-tw-incidents/_settings"))
+        said = tierwatch("uninstall", "--yes", "--results", cluster={"url": url}, kibana={"url": kibana_url})
+    assert "does not say whether a shipper uses it" in said
+    assert not kibana.rules
