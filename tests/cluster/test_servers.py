@@ -20,26 +20,41 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from tests.support.made import MONDAY, at, log_lines
 from tests.support.servers import server_or_skip
 from tierwatch.cli import main
+from tierwatch.cluster.client import Cluster
+from tierwatch.config.connection import Connection
+from tierwatch.errors import ClusterError
 from tierwatch.resources import shipped
 from tierwatch.testserver import DISTRIBUTIONS, Security
 
 
-def end_to_end(folder, capsys, connect, as_admin=lambda: None, as_worker=list):
+def end_to_end(folder, capsys, connect, become=lambda user: []):
+    """`become` gives the options of a user: admin, setup or worker."""
     lines, config = folder / "app.jsonl", str(folder / "tierwatch.yml")
     lines.write_text(
         "".join(json.dumps(line) + "\n" for line in log_lines(MONDAY, at(3), quiet=[("a", at(2), at(2, 3))]))
     )
-    as_admin()
-    assert main(["load", str(lines), "--index", "storm-2024.03", *connect]) == 0
-    assert main(["init", "--out", config, "--index", "storm-*", *connect]) == 0
-    assert main(["setup", "--config", config]) == 0
-    assert main(["init", "--out", config, "--index", "storm-*", "--force", *connect, *as_worker()]) == 0
+    assert main(["setup", *connect, *become("setup")]) == 0
+    assert main(["load", str(lines), "--index", "storm-2024.03", *connect, *become("admin")]) == 0
+    assert main(["init", "--out", config, "--index", "storm-*", *connect, *become("worker")]) == 0
     for command in (["check"], ["run", "--once"], ["run", "--once"], ["status"], ["incidents"]):
         assert main([*command, "--config", config]) == 0
     said = capsys.readouterr().out
     assert said.count("storm on a has been silent for 3 h") == 1
-    assert all(words in said for words in ("installed index templates", "skipped   alerts", "dormant"))
+    assert all(words in said for words in ("installed raw log template", "skipped   alerts", "dormant"))
+    assert main(["uninstall", "--yes", "--results", *connect, *become("setup")]) == 0
+    assert "remove  index tierwatch-windows-2024.03" in capsys.readouterr().out
     return said
+
+
+def assert_a_skipped_cluster_is_no_silence(cluster):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        remote = {"seeds": [f"127.0.0.1:{deaf.getsockname()[1]}"], "skip_unavailable": True}
+        cluster.request("PUT", "/_cluster/settings", {"persistent": {"cluster.remote.far": remote}})
+        with pytest.raises(ClusterError, match="1 of 2 clusters did not answer"):
+            cluster.search("storm-*,far:storm-*", {"size": 0}, keep="aggregations")
+        with pytest.raises(ClusterError, match="1 of 2 clusters did not answer"):
+            list(cluster.scan("storm-*,far:storm-*", {"match_all": {}}))
 
 
 @pytest.mark.parametrize("name", DISTRIBUTIONS)
@@ -47,6 +62,9 @@ def test_end_to_end(name, tmp_path, capsys):
     with server_or_skip(name) as server:
         pid = server.pid
         assert f"cluster: {DISTRIBUTIONS[name]}" in end_to_end(tmp_path, capsys, ["--url", server.url])
+        cluster = Cluster.connect(Connection(server.url, retries=0))
+        assert [index for index in cluster.request("GET", "/_mapping") if index[0] != "."] == ["storm-2024.03"]
+        assert_a_skipped_cluster_is_no_silence(cluster)
     assert not server.home.exists()
     with pytest.raises(ProcessLookupError):
         os.kill(pid, 0)
@@ -66,10 +84,11 @@ def self_signed():
     return builder.sign(key, hashes.SHA256()).public_bytes(pem).decode(), private.decode()
 
 
-def test_with_tls_and_the_shipped_worker_role(tmp_path, capsys, monkeypatch):
+def test_with_tls_and_the_shipped_roles(tmp_path, capsys, monkeypatch):
     certificate, key = self_signed()
     roles = json.loads(shipped("pipelines", "roles", "elasticsearch.json").read_text())
-    users = {"admin": ("admin-secret", "superuser"), "worker": ("worker-secret", "tierwatch_worker")}
+    users = {name: (f"{name}-secret", f"tierwatch_{name}") for name in ("setup", "worker")}
+    users["admin"] = ("admin-secret", "superuser")
     (tmp_path / "ca.pem").write_text(certificate)
     with server_or_skip("elasticsearch-8", security=Security(certificate, key, roles, users)) as server:
         untrusting = ["--url", server.url, "--username", "admin"]
@@ -83,9 +102,10 @@ def test_with_tls_and_the_shipped_worker_role(tmp_path, capsys, monkeypatch):
             monkeypatch.setenv("TIERWATCH_PASSWORD", users[user][0])
             return ["--username", user]
 
-        said = end_to_end(tmp_path, capsys, connect, lambda: become("admin"), lambda: become("worker"))
+        said = end_to_end(tmp_path, capsys, connect, become)
         assert "secret" not in said + (tmp_path / "tierwatch.yml").read_text()
-        assert main(["setup", "--config", str(tmp_path / "tierwatch.yml")]) == 1
+        assert main(["setup", *connect, *become("worker")]) == 1
+        assert "pipelines/roles" in capsys.readouterr().out
 
 
 def test_the_service_serves_metrics_logs_json_and_stops_on_sigterm(rig):

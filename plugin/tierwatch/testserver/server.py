@@ -16,6 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import yaml
+
 from tierwatch.testserver.distributions import DISTRIBUTIONS, Distribution, ServerUnavailable, fetch
 from tierwatch.testserver.java import find_javas, unprivileged
 
@@ -123,7 +125,8 @@ class Server:
         files = {f"{self.distribution.product}.yml": json.dumps(self._settings(), indent=1)}
         if self._security:
             files["http.crt"], files["http.key"] = self._security.certificate, self._security.key
-            files["roles.yml"] = json.dumps(self._security.roles, indent=1)
+            # The server starts a new role at each line without indent, so it reads only the first from JSON.
+            files["roles.yml"] = yaml.safe_dump(dict(self._security.roles))
         for name, text in files.items():
             (self.home / "config" / name).write_text(text)
         if owner := unprivileged():
