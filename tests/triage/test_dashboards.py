@@ -1,26 +1,33 @@
 """Kibana cannot run here. Each panel's search runs on a real server, and its reply is drawn by Vega."""
 
 import json
+import re
+from functools import partial
+from xml.etree import ElementTree
 
 import pytest
 import responses
 import vl_convert
 
 from tests.support.made import MONDAY, at, during, log_lines, rhythm
+from tests.support.results import WEEK_OF_MESSAGES, anomaly, model, week_of_messages
 from tests.support.rig import Rig
 from tierwatch.cli import main
+from tierwatch.cluster.client import Action, Cluster
 from tierwatch.config.loader import parse_config
 from tierwatch.errors import ClusterError
+from tierwatch.indices import Indices
 from tierwatch.kibana.client import KibanaClient
 from tierwatch.kibana.links import discover_url, rison
 from tierwatch.kibana.saved_objects import as_ndjson, saved_objects
 from tierwatch.kibana.vega import NOTHING
-from tierwatch.report.drawing import with_replies
 from tierwatch.resources import shipped
 from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
 from tierwatch.times import Period, to_iso
 
+MONTH = (MONDAY, at(30))
+MESSAGE_CHARTS = ["new-messages", "surging-messages", "frequent-errors"]
 CHARTS = [found["id"].removeprefix("p-chart-") for found in saved_objects("p") if found["type"] == "visualization"]
 
 
@@ -46,25 +53,89 @@ def site(opensearch, tmp_path_factory):
 
 
 def drawn(site, chart, period, excluded=()):
-    """Fills the placeholders in as Kibana's query parser does."""
     rig, config = site
+    return draw(rig.cluster, config.prefix, chart, period, excluded)
+
+
+def draw(cluster, prefix, chart, period=MONTH, excluded=(), width=1100, height=500):
+    """Fills the placeholders in as Kibana's query parser does."""
 
     def reply(url):
         clauses = url["body"]["query"]["bool"]
         assert [clauses[part].pop(0) for part in clauses] == [f"%dashboard_context-{part}_clause%" for part in clauses]
         clauses["must_not"] += excluded
         bounds = {"gte": to_iso(period[0]), "lte": to_iso(period[1]), "format": "strict_date_optional_time"}
-        return rig.cluster.search(
+        return cluster.search(
             url["index"], json.loads(json.dumps(url["body"]).replace('{"%timefilter%": true}', json.dumps(bounds)))
         )
 
-    (found,) = (found for found in saved_objects(config.prefix) if found["id"] == f"{config.prefix}-chart-{chart}")
-    return vl_convert.vega_to_svg(
-        with_replies(json.loads(json.loads(found["attributes"]["visState"])["params"]["spec"]), reply, 500)
-    )
+    (found,) = (found for found in saved_objects(prefix) if found["id"] == f"{prefix}-chart-{chart}")
+    spec = json.loads(json.loads(found["attributes"]["visState"])["params"]["spec"])
+    assert spec["config"]["kibana"] == {"hideWarnings": True}
+    for data in spec["data"]:
+        if "url" in data:
+            data["values"] = reply(data.pop("url"))
+    return vl_convert.vega_to_svg({**spec, "width": width, "height": height}, allowed_base_urls=[])
 
 
-@pytest.mark.parametrize("chart", CHARTS)
+def words(svg):
+    return " ".join(" ".join(ElementTree.fromstring(svg).itertext()).split())
+
+
+@pytest.fixture(scope="module")
+def stored(opensearch):
+    """Draws from documents whose right picture is known."""
+    cluster = Cluster.connect(parse_config(f"cluster: {{url: '{opensearch}'}}").cluster)
+    indices = Indices("drawn")
+    relation = {"equation": "out = 2 × " + " + ".join(f"input{n}" for n in range(40)), "fitness": 99}
+    documents = {
+        "models": [
+            *week_of_messages(),
+            model("invariants", "invariants", 0, {"total": 0, "invariants": []}, "empty"),
+            model("invariants", "invariants", 0, {"total": 9, "invariants": [relation] * 9}),
+        ],
+        "anomalies": [
+            anomaly("paged", at(1), notable=True),
+            anomaly("hushed", at(2), notable=False),
+            anomaly("unknown", at(3)),
+            anomaly("context", at(4), notable=False, annotation=True),
+        ],
+    }
+    placed = [(indices.home(kind, document), document) for kind in documents for document in documents[kind]]
+    for index in {index for index, _ in placed}:
+        cluster.create_index(index, indices.definition(index))
+    cluster.bulk([Action("index", index, str(n), one) for n, (index, one) in enumerate(placed)], {"refresh": "true"})
+    yield partial(draw, cluster, "drawn")
+    for index in {index for index, _ in placed}:
+        cluster.request("DELETE", f"/{index}")
+
+
+@pytest.mark.parametrize("width", [1100, 380])
+@pytest.mark.parametrize(("chart", "expected"), [*zip(MESSAGE_CHARTS, WEEK_OF_MESSAGES.values(), strict=True)])
+def test_the_message_panels_list_what_the_report_does(stored, chart, expected, width):
+    assert re.findall(r"(\w+) happened", words(stored(chart, width=width))) == expected
+
+
+def test_the_message_panels_obey_the_dashboard(stored):
+    assert "6,000" in words(stored("frequent-errors", (at(4), at(30))))
+    assert NOTHING in words(stored("frequent-errors", excluded=[{"term": {"tierwatch.stream": "s"}}]))
+
+
+def test_hosts_that_did_not_page_are_grey_and_old_anomalies_are_not(stored):
+    svg = stored("hosts")
+    assert "context" not in words(svg)
+    bars = re.search(r"mark-rect role-mark.*?</g>", svg)[0]
+    assert re.findall(r'fill="(#\w+)"', bars) == ["#c5221f", "#c9ced6", "#c5221f"]
+
+
+@pytest.mark.parametrize("width", [1100, 380])
+def test_a_table_wraps_its_cells_counts_what_is_left_and_survives_an_empty_model(stored, width):
+    text = words(stored("equations", width=width, height=250))
+    assert "…" not in text
+    assert text.count("input39") + int(re.search(r"and (\d+) more", text)[1]) == 9
+
+
+@pytest.mark.parametrize("chart", [chart for chart in CHARTS if chart not in MESSAGE_CHARTS])
 def test_every_panel_draws_the_servers_reply_and_obeys_the_dashboard(site, chart, tmp_path):
     svg = drawn(site, chart, (MONDAY, at(8)))
     (tmp_path / f"{chart}.svg").write_text(svg)
@@ -77,7 +148,9 @@ def test_saved_searches_name_fields_that_exist(site):
     rig, config = site
     objects = {found["id"]: found for found in saved_objects(config.prefix)}
     for search in (
-        found for found in objects.values() if found["type"] == "search" and "notifications" not in found["id"]
+        found
+        for found in objects.values()
+        if found["type"] == "search" and not re.search("notifications|messages", found["id"])
     ):
         index = objects[search["references"][0]["id"]]["attributes"]["title"]
         query = json.loads(search["attributes"]["kibanaSavedObjectMeta"]["searchSourceJSON"])["query"]["query"] or "*"

@@ -13,6 +13,7 @@ from tierwatch.source import Document
 TITLES = {
     "overview": "Site overview",
     "log_rate": "Log rates",
+    "messages": "Messages",
     "jobs": "Jobs",
     "invariants": "Invariants",
     "workload": "Workload regimes",
@@ -21,7 +22,7 @@ TITLES = {
 _STAMPS = {"index-pattern": "7.6.0", "visualization": "7.10.0", "search": "7.9.3", "dashboard": "7.9.3"}
 _PIXELS_A_ROW = 26
 _INDEX_REFERENCE = "kibanaSavedObjectMeta.searchSourceJSON.index"
-_ANOMALY_COLUMNS = ("tierwatch.severity", "tierwatch.stream", "tierwatch.entity", "message")
+_ANOMALY_COLUMNS = ("tierwatch.severity", "tierwatch.notable", "tierwatch.stream", "tierwatch.entity", "message")
 
 
 def saved_objects(
@@ -62,7 +63,7 @@ def saved_objects(
                 f"tierwatch.detector: {name}",
                 _ANOMALY_COLUMNS,
             )
-            for name in ("log_rate", "jobs", "invariants", "workload")
+            for name in ("log_rate", "messages", "jobs", "invariants", "workload")
         },
     }
     objects += searches.values()

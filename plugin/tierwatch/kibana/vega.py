@@ -14,7 +14,8 @@ SEVERITY_SCALE = {
     "range": [*SEVERITY_COLOURS.values()],
 }
 NOTHING = "Nothing in this period"
-_ROW = 18
+# In pixels: a line of a table, a letter with some to spare, and the least width that holds columns.
+_LINE, _LETTER, _NARROW = 14, 6.6, 760
 _TICKS = {"minutes": "%H:%M", "hours": "%H:%M", "date": "%a %d %b", "week": "%a %d %b", "month": "%b %Y"}
 
 
@@ -52,18 +53,19 @@ def stat(kind: str, field: str) -> Spec:
     return {kind: {"field": f"tierwatch.{field}"}}
 
 
-def newest(*fields: str, by: str = "@timestamp") -> Spec:
+def newest(*fields: str, by: str = "@timestamp", size: int = 1) -> Spec:
     return {
         "top_hits": {
-            "size": 1,
+            "size": size,
             "sort": [{by: "desc"}],
             "_source": ["@timestamp", *(f"tierwatch.{name}" for name in fields)],
         }
     }
 
 
-def flatten(field: str, name: str) -> Spec:
-    return {"type": "flatten", "fields": [field], "as": [name]}
+def flatten(field: str, name: str) -> list[Spec]:
+    """A row for each item of a list. A server that is asked for some fields only leaves empty lists out."""
+    return [*compute(items=f"datum.{field} || []"), {"type": "flatten", "fields": ["items"], "as": [name]}]
 
 
 def compute(**expressions: str) -> list[Spec]:
@@ -106,6 +108,8 @@ def spec(data: list[Spec], marks: list[Spec], **parts: Any) -> Spec:
         "config": {
             "axis": {**labels, "gridOpacity": 0.4, "domainColor": "#c4c9d1", "tickColor": "#c4c9d1"},
             "legend": labels,
+            # Or an empty period fills the panel with "Infinite extent" warnings.
+            "kibana": {"hideWarnings": True},
         },
         "data": data,
         **parts,
@@ -120,7 +124,7 @@ def time_scale(*fields: str, data: str = "rows") -> Spec:
 TIME_AXIS = {
     "scale": "x",
     "orient": "bottom",
-    "tickCount": 9,
+    "tickCount": signal("ceil(width / 130)"),
     "labelOverlap": True,
     "labelFlush": True,
     "format": _TICKS,
@@ -129,7 +133,9 @@ TIME_AXIS = {
 
 def lanes(data: list[Spec], heights: Sequence[str], marks: list[Spec], number: str = "~s", **parts: Any) -> Spec:
     """One small chart over time for each `lane` of the rows. Marks draw from `own`, on the scales x and y."""
-    title = mark("text", None, y=-5, fill=INK, fontWeight="bold", fontSize=12, text=signal("parent.lane"))
+    title = mark(
+        "text", None, y=-5, fill=INK, fontWeight="bold", fontSize=12, text=signal("parent.lane"), limit=signal("width")
+    )
     group = {
         **mark("group", None, y=on("lane", "lane", offset=20), width=signal("width"), height=signal("tall")),
         "from": {"facet": {"name": "own", "data": "rows", "groupby": "lane"}},
@@ -151,8 +157,6 @@ def lanes(data: list[Spec], heights: Sequence[str], marks: list[Spec], number: s
         {"name": "lane", "type": "band", "range": "height", "domain": {"data": "rows", "field": "lane"}},
     ]
     signals = [{"name": "tall", "update": "max(10, bandwidth('lane') - 28)"}]
-    data = [*data, {"name": "lanes", "source": "rows", "transform": [{"type": "aggregate", "groupby": ["lane"]}]}]
-    parts["usermeta"] = {"height": "105 * length(data('lanes'))"}
     return spec(data, [group], scales=[*scales, *parts.pop("scales", [])], axes=[TIME_AXIS], signals=signals, **parts)
 
 
@@ -163,53 +167,79 @@ def line(field: str, colour: str = LINE, **more: Any) -> Spec:
     )
 
 
-def table(rows: Spec, columns: Sequence[tuple[str, str, float]], colour: str = f"'{INK}'") -> Spec:
-    """Each column is a heading, an expression, and its share of the width. Rows that do not fit are left out."""
-    rows["transform"] += [{"type": "window", "ops": ["row_number"], "as": ["row"]}]
-    marks, left = [], 0.0
-    for heading, expression, share in columns:
-        place = {
-            "x": signal(f"{left:g} * width"),
-            "limit": signal(f"{share:g} * width - 10"),
-            "baseline": "top",
-            "fontSize": 12,
-        }
-        marks.append(mark("text", None, **place, y=0, fontWeight="bold", fill=INK, text=heading))
-        text = signal(f"(datum.row + 1) * {_ROW} <= height ? {expression} : ''")
-        marks.append(
-            mark(
-                "text",
-                rows["name"],
-                **place,
-                y=signal(f"min(datum.row * {_ROW}, height - {_ROW})"),
-                fill=signal(colour),
-                text=text,
-            )
-        )
+def table(rows: Spec, columns: Sequence[tuple[str, str, float]], colour: str = f"'{INK}'", tooltip: str = "") -> Spec:
+    """Each column is a heading, an expression, and its share of the width.
+
+    Cells wrap. On a narrow screen a row becomes one paragraph. Rows that do not fit are counted at the foot.
+    """
+    wide = f"width >= {_NARROW}"
+    cells = {f"cell{at}": f"isValid({value}) ? '' + ({value}) : ''" for at, (_, value, _) in enumerate(columns)}
+    labelled = (
+        f"(datum.{cell} ? '{column[0]}: ' + datum.{cell} + ' · ' : '')"
+        for cell, column in zip(cells, columns, strict=True)
+    )
+    wrapped = {
+        f"{cell}_lines": f"{wide} ? {_wrap(f'datum.{cell}', share)} : []"
+        for cell, (_, _, share) in zip(cells, columns, strict=True)
+    }
+    wrapped["paragraph_lines"] = f"{wide} ? [] : {_wrap('datum.paragraph', 1)}"
+    tallest = ", ".join(f"length(datum.{name})" for name in wrapped)
+    rows["transform"] += [
+        *compute(**cells, paragraph=f"slice({' + '.join(labelled)}, 0, -3)"),
+        *compute(**wrapped, tall=f"{_LINE} * max({tallest}) + 6"),
+        {"type": "window", "ops": ["sum"], "fields": ["tall"], "as": ["below"]},
+        *compute(top=f"({wide} ? {_LINE + 6} : 0) + datum.below - datum.tall"),
+    ]
+    shown = {"name": "shown", "source": "rows", "transform": [keep(f"datum.top + datum.tall <= height - {_LINE}")]}
+    font = {"baseline": "top", "fontSize": 12, "lineHeight": _LINE}
+    body = {**font, "y": {"field": "top"}, "fill": signal(colour), "tooltip": signal(tooltip or "datum.paragraph")}
+    marks, left = [mark("text", "shown", **body, limit=signal("width"), text={"field": "paragraph_lines"})], 0.0
+    for cell, (heading, _, share) in zip(cells, columns, strict=True):
+        place = {"x": signal(f"{left:g} * width"), "limit": signal(f"{share:g} * width - 4")}
+        title = signal(f"{wide} && length(data('rows')) ? '{heading}' : ''")
+        marks.append(mark("text", None, **font, **place, y=0, fontWeight="bold", fill=INK, text=title))
+        marks.append(mark("text", "shown", **body, **place, text={"field": f"{cell}_lines"}))
         left += share
-    return spec([rows], marks, usermeta={"height": f"{_ROW} * (length(data('rows')) + 1)"})
+    hidden = "length(data('rows')) - length(data('shown'))"
+    foot = signal(f"{hidden} ? 'and ' + ({hidden}) + ' more: enlarge the panel, or filter' : ''")
+    marks.append(mark("text", None, y=signal("height - 3"), fill=INK, fontStyle="italic", text=foot))
+    return spec([rows, shown], marks)
+
+
+def _wrap(text: str, share: float) -> str:
+    """An expression for the lines of a text, broken at spaces where it has any."""
+    letters = f"max(4, floor(({share:g} * width - 8) / {_LETTER}))"
+    piece = f"regexp('(.{{1,' + {letters} + '}})(?: +|$)|(.{{' + {letters} + '}})', 'g')"
+    return f"slice(split(replace({text}, {piece}, '$1$2\\n'), '\\n'), 0, -1)"
 
 
 def bars(rows: Spec, fill: Any = LINE, **parts: Any) -> Spec:
-    """A bar of `size` for each `name`, followed by its `remark`."""
+    """A bar of `size` under each `name`, followed by its `remark`."""
     rows["transform"] += [{"type": "extent", "field": "size", "signal": "sizes"}]
-    place = {"yc": on("y", "name", band=0.5)}
+    words = {"fill": INK, "baseline": "top", "tooltip": signal("datum.name + ': ' + datum.remark")}
+    under = on("y", "name", offset=14)
     marks = [
-        mark("rect", "rows", **place, height=signal("min(22, bandwidth('y'))"), x=0, x2=on("x", "size"), fill=fill),
+        mark(
+            "text", "rows", **words, y=on("y", "name"), fontWeight="bold", text={"field": "name"}, limit=signal("width")
+        ),
+        mark("rect", "rows", y=under, height=10, x=0, x2=on("x", "size"), fill=fill),
         mark(
             "text",
             "rows",
-            **place,
+            **words,
             x=on("x", "size", offset=6),
-            baseline="middle",
-            fill=INK,
+            y=under,
             text={"field": "remark"},
             limit=signal("width - scale('x', datum.size) - 8"),
         ),
     ]
     scales = [
-        {"name": "x", "type": "linear", "range": "width", "domain": signal("[0, 1.8 * (sizes[1] || 1)]")},
-        {"name": "y", "type": "band", "range": "height", "padding": 0.15, "domain": {"data": "rows", "field": "name"}},
+        {
+            "name": "x",
+            "type": "linear",
+            "range": [0, signal("max(40, width - 300)")],
+            "domain": signal("[0, sizes[1] || 1]"),
+        },
+        {"name": "y", "type": "band", "range": "height", "domain": {"data": "rows", "field": "name"}},
     ]
-    axes = [{"scale": "y", "orient": "left", "labelLimit": 300, "ticks": False, "labelPadding": 6}]
-    return spec([rows], marks, scales=[*scales, *parts.pop("scales", [])], axes=axes, **parts)
+    return spec([rows], marks, scales=[*scales, *parts.pop("scales", [])], **parts)

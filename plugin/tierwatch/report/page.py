@@ -1,102 +1,120 @@
 """Chooses what the report shows, and fills its template."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import jinja2
 from markupsafe import Markup
 
 from tierwatch.documents import Kind, period_of
-from tierwatch.indices import Indices
-from tierwatch.kibana.panels import panels
-from tierwatch.kibana.saved_objects import TITLES
-from tierwatch.report.answering import answer
-from tierwatch.report.drawing import draw
+from tierwatch.phrases import listed
+from tierwatch.report.cards import Card, runs_of
+from tierwatch.report.charts import HEIGHT, WIDTH
+from tierwatch.report.sections import Sections
+from tierwatch.report.sightings import Series, Sighting, gravity, join_runs, read_sightings
+from tierwatch.report.tables import Quoted, Table, minute
+from tierwatch.report.timeline import COLUMNS, timeline
+from tierwatch.report.traces import scan
 from tierwatch.source import Document
 from tierwatch.terminal import plain
-from tierwatch.times import spoken_duration
+from tierwatch.times import Period, spoken_duration, to_iso
 
 Read = Callable[[Kind], Iterable[Document]]
 
 _MOST_INCIDENTS = 300
-_MOST_SERIES = 12
-_INDICES = Indices("report")
+_MOST_UNPAGED = 15
 
 
-def write_report(path: Path, read: Read, title: str, notes: Iterable[str] = ()) -> None:
-    incidents = sorted(read("incidents"), key=lambda found: (found["@timestamp"], found["event"]["id"]), reverse=True)
-    anomalies = list(read("anomalies"))
-    windows, span, series = _windows(read, anomalies)
-    documents = {
-        "incidents": incidents,
-        "windows": windows,
-        "anomalies": anomalies,
-        "models": _newest_models(read),
-    }
-    by_index = {_INDICES.pattern(kind): found for kind, found in documents.items()}
-    present = {window["tierwatch"]["detector"] for window in windows} | ({"overview"} if incidents else set())
-    sections = {
-        name: [
-            (panel.title, Markup(svg))
-            for panel in own
-            if (svg := draw(panel, lambda url: answer(url["body"], by_index[url["index"]])))
-        ]
-        for name, own in panels(_INDICES).items()
-        if name in present
-    }
+def write_report(
+    path: Path, read: Read, title: str, notes: Iterable[str] = (), notifications: Iterable[Document] = ()
+) -> None:
+    incidents = sorted(read("incidents"), key=lambda one: (one["@timestamp"], one["event"]["id"]), reverse=True)
+    sightings = read_sightings(read("anomalies"))
+    anomalies = [seen for seen in sightings if not seen.is_annotation]
+    runs = join_runs(sightings)
+    cards = _cards(incidents[:_MOST_INCIDENTS], anomalies, notifications)
+    suspects = Counter(name for seen in anomalies for name in seen.figures.get("suspects", ()))
+    sections = Sections(runs, suspects, read("models"))
+    scored, series = scan(
+        read("windows"),
+        lambda one: [*sections.collectors_of(one), *(trace for card in cards for trace in card.traces_of(one))],
+    )
+    periods = [*filter(None, [scored]), *(seen.period for seen in anomalies), *map(period_of, incidents)]
+    period = Period(min(one.start for one in periods), max(one.end for one in periods)) if periods else None
+    page = _template().render(
+        title=title,
+        scored=scored and [to_iso(instant) for instant in scored],
+        series=series,
+        notes=list(notes),
+        cards=cards,
+        total=len(incidents),
+        severities=Counter(incident["tierwatch"]["severity"] for incident in incidents),
+        timeline=period and (anomalies or cards) and timeline(period, anomalies, incidents),
+        unpaged=_unpaged(runs, incidents),
+        sections=sections.build(period) if period else [],
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def _cards(incidents: Sequence[Document], sightings: Sequence[Sighting], notices: Iterable[Document]) -> list[Card]:
+    by_series: dict[Series, list[Sighting]] = defaultdict(list)
+    for seen in sightings:
+        by_series[seen.series].append(seen)
+    by_incident: dict[str, list[Document]] = defaultdict(list)
+    for notice in sorted(notices, key=lambda notice: notice["@timestamp"]):
+        by_incident[notice["tierwatch"].get("incident_id")].append(notice)
+    cards = []
+    for incident in incidents:
+        members = [seen for series, run in runs_of(incident) for seen in _during(by_series[series], run)]
+        members.sort(key=lambda seen: seen.period)
+        cards.append(Card(incident, members, by_incident[incident["event"]["id"]]))
+    return cards
+
+
+def _unpaged(runs: Sequence[Sighting], incidents: Sequence[Document]) -> Table:
+    """The strangest of what paged nobody, and is no part of an incident either."""
+    covered: dict[Series, list[Period]] = defaultdict(list)
+    for incident in incidents:
+        for series, period in runs_of(incident):
+            covered[series].append(period)
+    quiet = [
+        run
+        for run in runs
+        if run.is_unpaged and not run.is_annotation
+        if not any(_overlap(run.period, period) for period in covered[run.series])
+    ]
+    rows = [
+        (run.message, minute(to_iso(run.period.start)), _lasted(run.period), run.severity)
+        for run in sorted(quiet, key=gravity, reverse=True)[:_MOST_UNPAGED]
+    ]
+    title = f"The strangest {len(rows)} of {len(quiet):,}" if len(quiet) > len(rows) else f"{len(rows)} in all"
+    return Table(title, ("What", "From", "Lasted", "Severity"), rows)
+
+
+def _during(sightings: Sequence[Sighting], period: Period) -> Sequence[Sighting]:
+    first, last = (bisect_left(sightings, instant, key=lambda seen: seen.period.start) for instant in period)
+    return sightings[first:last]
+
+
+def _overlap(first: Period, second: Period) -> bool:
+    return first.start < second.end and second.start < first.end
+
+
+def _lasted(period: Period) -> str:
+    return spoken_duration(period.end - period.start)
+
+
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
         finalize=lambda value: value if isinstance(value, Markup) else plain(value),
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["minute"] = lambda timestamp: timestamp[:16].replace("T", " ")
-    environment.filters["lasted"] = lambda incident: spoken_duration(
-        period_of(incident).end - period_of(incident).start
-    )
-    page = environment.get_template("report.html").render(
-        title=title,
-        span=span,
-        series=series,
-        notes=list(notes),
-        incidents=incidents[:_MOST_INCIDENTS],
-        total=len(incidents),
-        severities=Counter(incident["tierwatch"]["severity"] for incident in incidents),
-        timeline=sections.pop("overview", []),
-        sections={TITLES[name]: charts for name, charts in sections.items() if charts},
-    )
-    path.write_text(page, encoding="utf-8")
-
-
-def _series(document: Document) -> tuple[str, str, str]:
-    return document["tierwatch"]["detector"], document["tierwatch"]["stream"], document["tierwatch"]["entity"]
-
-
-def _windows(read: Read, anomalies: list[Document]) -> tuple[list[Document], list[str], int]:
-    """Those of each detector's most telling series, in one pass, so that a thousand hosts need not fit in memory."""
-    chosen: dict[str, set[tuple[str, str, str]]] = defaultdict(set)
-    for anomaly in sorted(anomalies, key=lambda anomaly: -anomaly["tierwatch"]["score"]):
-        key = _series(anomaly)
-        if len(chosen[key[0]]) < _MOST_SERIES // 2:
-            chosen[key[0]].add(key)
-    kept, seen, first, last = [], set(), "~", ""
-    for window in read("windows"):
-        key = _series(window)
-        if key not in seen:
-            seen.add(key)
-            if len(chosen[key[0]]) < _MOST_SERIES:
-                chosen[key[0]].add(key)
-        if key in chosen[key[0]]:
-            kept.append(window)
-        first, last = min(first, window["@timestamp"]), max(last, window["event"]["end"])
-    return kept, [first, last] if seen else [], len(seen)
-
-
-def _newest_models(read: Read) -> list[Document]:
-    newest: dict[tuple[str, ...], Document] = {}
-    for model in read("models"):
-        key = (*_series(model), model["tierwatch"]["model_type"])
-        newest[key] = max(model, newest.get(key, model), key=lambda found: found["@timestamp"])
-    return list(newest.values())
+    environment.filters.update(minute=minute, listed=listed, lasted=lambda incident: _lasted(period_of(incident)))
+    environment.tests["quoted"] = lambda cell: isinstance(cell, Quoted)
+    environment.globals.update(WIDTH=WIDTH, HEIGHT=HEIGHT, COLUMNS=COLUMNS)
+    return environment.get_template("report.html")

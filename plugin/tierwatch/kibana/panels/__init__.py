@@ -1,4 +1,4 @@
-"""The charts of the dashboards and of the report."""
+"""The charts of the dashboards."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,8 @@ from tierwatch.indices import Indices
 from tierwatch.kibana.panels.invariants import equations, share_broken, suspects
 from tierwatch.kibana.panels.jobs import job_flow, shares, snapshot, super_exemplars
 from tierwatch.kibana.panels.log_rate import control_chart, fuzzy_rules, severities
-from tierwatch.kibana.panels.site import health, incident_timeline
+from tierwatch.kibana.panels.messages import frequent_errors, new_messages, surging_messages
+from tierwatch.kibana.panels.site import health, hosts_by_time, incident_timeline
 from tierwatch.kibana.panels.workload import backlog, regimes
 from tierwatch.kibana.vega import Spec
 
@@ -21,31 +22,34 @@ class Panel:
     height: int
     """In pixels, where the chart is full."""
 
-    @property
-    def rows(self) -> str | None:
-        """An expression for the height that the content needs, if that varies."""
-        return self.spec.get("usermeta", {}).get("height")
-
 
 def panels(indices: Indices) -> dict[str, list[Panel]]:
     """By dashboard."""
     windows, anomalies, models = (indices.pattern(kind) for kind in ("windows", "anomalies", "models"))
     return {
-        "overview": [Panel("incidents", "Incidents", incident_timeline(indices.pattern("incidents")), 170)],
+        "overview": [
+            Panel("incidents", "Incidents", incident_timeline(indices.pattern("incidents")), 170),
+            Panel("hosts", "Hosts by time (the 25 most anomalous)", hosts_by_time(anomalies), 420),
+        ],
+        "messages": [
+            Panel("new-messages", "New this week", new_messages(models), 300),
+            Panel("surging-messages", "Surging this week", surging_messages(models), 300),
+            Panel("frequent-errors", "Most frequent errors this week", frequent_errors(models), 400),
+        ],
         "log_rate": [
             Panel("control-chart", "Rates and their normal band (the strangest series)", control_chart(windows), 800),
             Panel("severities", "Windows out of the ordinary", severities(windows), 150),
             Panel("fuzzy-rules", "Fuzzy rules", fuzzy_rules(models), 400),
         ],
         "jobs": [
-            Panel("job-snapshot", "Clusters in the latest window", snapshot(windows), 190),
+            Panel("job-snapshot", "Clusters in the latest window", snapshot(windows), 320),
             Panel("job-shares", "Shares of the clusters", shares(windows), 220),
             Panel("job-flow", "Job flow, failures and model changes", job_flow(windows), 300),
             Panel("super-exemplars", "Super-exemplars", super_exemplars(models), 400),
         ],
         "invariants": [
             Panel("share-broken", "Broken invariants and score", share_broken(windows), 360),
-            Panel("suspects", "Suspects", suspects(anomalies), 220),
+            Panel("suspects", "Suspects", suspects(anomalies), 320),
             Panel("equations", "What holds best", equations(models), 400),
         ],
         "workload": [

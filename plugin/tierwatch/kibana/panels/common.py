@@ -12,7 +12,7 @@ from tierwatch.kibana.vega import (
 )
 
 _STREAMS = "aggregations.streams.buckets"
-SEVERITY_LEGEND = {"fill": "severity", "orient": "top-right", "direction": "horizontal", "offset": 0}
+SEVERITY_LEGEND = {"fill": "severity", "orient": "top", "direction": "horizontal", "offset": 4}
 SERIES = "datum.key + (datum.entity.key == '(all)' ? '' : ' on ' + datum.entity.key)"
 MODEL = "datum.last.hits.hits[0]._source.tierwatch.model"
 
@@ -33,7 +33,7 @@ def figure_lanes(index: str, detector: str, figures: dict[str, tuple[Spec, int]]
     names = {f"f{position}": title for position, title in enumerate(figures)}
     inner = {name: figures[title][0] for name, title in names.items()}
     steps = [
-        flatten("times.buckets", "at"),
+        *flatten("times.buckets", "at"),
         *compute(
             **{
                 title: f"isValid(datum.at.{name}.value) ? {figures[title][1]} * datum.at.{name}.value : null"

@@ -28,7 +28,7 @@ def suspects(index: str) -> Spec:
 
 
 def equations(index: str) -> Spec:
-    steps = [*compute(model=MODEL), flatten("model.invariants", "invariant"), *first_rows(10, "key")]
+    steps = [*compute(model=MODEL), *flatten("model.invariants", "invariant"), *first_rows(10, "key")]
     fields = ("model.total", "model.invariants.equation", "model.invariants.fitness")
     rows = by_stream(index, {"model_type": "invariants"}, {"last": newest(*fields)}, steps, 4)
     columns = [

@@ -25,7 +25,7 @@ def snapshot(index: str) -> Spec:
     steps = [
         keep("datum.busy.doc_count"),
         *compute(clusters="datum.busy.last.hits.hits[0]._source.tierwatch.clusters"),
-        flatten("clusters", "cluster"),
+        *flatten("clusters", "cluster"),
         *compute(
             name="datum.cluster.label + ' (#' + datum.cluster.id + ')'",
             size="datum.cluster.share",
@@ -48,7 +48,7 @@ def shares(index: str) -> Spec:
         {"type": "window", "ops": ["lead"], "fields": ["key"], "as": ["next"]},
         keep("datum.doc_count"),
         *compute(clusters="datum.last.hits.hits[0]._source.tierwatch.clusters || []"),
-        flatten("clusters", "cluster"),
+        *flatten("clusters", "cluster"),
         {"type": "stack", "groupby": ["key"], "field": "cluster.share", "sort": {"field": "cluster.kind"}},
     ]
     width = signal("isValid(datum.next) ? scale('x', datum.next) - scale('x', datum.key) + 0.5 : 3")
@@ -76,7 +76,15 @@ def shares(index: str) -> Spec:
             },
         ],
         axes=[vega.TIME_AXIS, {"scale": "y", "orient": "left", "format": ".0%", "tickCount": 3, "minExtent": 40}],
-        legends=[{"fill": "kind", "orient": "top", "direction": "horizontal", "columns": 5, "labelLimit": 220}],
+        legends=[
+            {
+                "fill": "kind",
+                "orient": "top",
+                "direction": "horizontal",
+                "columns": signal("max(1, floor(width / 160))"),
+                "labelLimit": 140,
+            }
+        ],
     )
 
 
@@ -91,10 +99,10 @@ def job_flow(index: str) -> Spec:
 def super_exemplars(index: str) -> Spec:
     views = [f"super_exemplars_{view}" for view in ("day", "week", "month")]
     steps = [
-        flatten("views.buckets", "view"),
+        *flatten("views.buckets", "view"),
         *compute(model="datum.view.last.hits.hits[0]._source.tierwatch.model"),
         {"type": "collect", "sort": {"field": ["key", "model.days"]}},
-        flatten("model.clusters", "cluster"),
+        *flatten("model.clusters", "cluster"),
         *first_rows(5, "key", "view.key"),
     ]
     rows = by_stream(

@@ -29,11 +29,11 @@ def control_chart(index: str) -> Spec:
         ", ".join(f"datum.at.severities.buckets[{i}] ? datum.at.severities.buckets[{i}].key : ''" for i in range(5))
     )
     steps = [
-        flatten("entities.buckets", "entity"),
+        *flatten("entities.buckets", "entity"),
         {"type": "collect", "sort": {"field": "entity.worst.value", "order": "descending"}},
         {"type": "window", "ops": ["row_number"], "as": ["place"]},
         keep("datum.place <= 8"),
-        flatten("entity.times.buckets", "at"),
+        *flatten("entity.times.buckets", "at"),
         *compute(
             lane=SERIES,
             time="datum.at.key",
@@ -82,7 +82,7 @@ def severities(index: str) -> Spec:
     body = {"aggs": {"times": over_time(150, {"severities": terms("severity", 5, {})})}}
     steps = [
         {"type": "window", "ops": ["lead"], "fields": ["key"], "as": ["next"]},
-        flatten("severities.buckets", "part"),
+        *flatten("severities.buckets", "part"),
         keep("datum.part.key != 'normal' && datum.part.key != 'learning'"),
         *compute(severity="datum.part.key", order="indexof(['high', 'medium', 'low'], datum.part.key)"),
         {"type": "stack", "groupby": ["key"], "field": "part.doc_count", "sort": {"field": "order"}},
@@ -106,17 +106,17 @@ def severities(index: str) -> Spec:
             vega.TIME_AXIS,
             {"scale": "y", "orient": "left", "tickCount": 3, "tickMinStep": 1, "grid": True, "minExtent": 40},
         ],
-        legends=[{**SEVERITY_LEGEND, "orient": "top"}],
+        legends=[SEVERITY_LEGEND],
     )
 
 
 def fuzzy_rules(index: str) -> Spec:
-    steps = [*compute(model=MODEL), flatten("model.rules", "rule"), *first_rows(1, "key", "rule.severity")]
+    steps = [*compute(model=MODEL), *flatten("model.rules", "rule"), *first_rows(1, "key", "rule.severity")]
     rows = by_stream(index, {"model_type": "fuzzy_rules"}, {"last": newest("model")}, steps)
     columns = [
-        ("Stream", "datum.key", 0.13),
-        ("Accuracy", "format(datum.model.accuracy, '.1%')", 0.07),
-        ("Windows", "datum.rule.samples", 0.07),
-        ("The commonest rule for each class", "datum.rule.text", 0.73),
+        ("Stream", "datum.key", 0.15),
+        ("Accuracy", "format(datum.model.accuracy, '.1%')", 0.08),
+        ("Windows", "datum.rule.samples", 0.08),
+        ("The commonest rule for each class", "datum.rule.text", 0.69),
     ]
     return vega.table(rows, columns)

@@ -19,7 +19,7 @@ from tierwatch.kibana.vega import (
 
 def backlog(index: str, anomalies: str) -> Spec:
     mean = {"backlog": stat("avg", "workload.backlog")}
-    steps = [flatten("entities.buckets", "entity"), flatten("entity.times.buckets", "at")]
+    steps = [*flatten("entities.buckets", "entity"), *flatten("entity.times.buckets", "at")]
     steps += compute(
         lane=SERIES,
         time="datum.at.key",
@@ -61,9 +61,9 @@ def backlog(index: str, anomalies: str) -> Spec:
 
 def regimes(index: str) -> Spec:
     steps = [
-        flatten("entities.buckets", "entity"),
+        *flatten("entities.buckets", "entity"),
         *compute(segments="datum.entity.last.hits.hits[0]._source.tierwatch.model.segments"),
-        flatten("segments", "segment"),
+        *flatten("segments", "segment"),
         {"type": "collect", "sort": {"field": ["entity.key", "segment.start"], "order": ["ascending", "descending"]}},
         *first_rows(3, "entity.key"),
     ]
