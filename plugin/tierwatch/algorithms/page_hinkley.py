@@ -30,6 +30,11 @@ def observe(state: np.ndarray, value: float, threshold: int, factor: float) -> b
     return state[HIGHEST] - state[SUM] > factor * scale
 
 
+def rearm(state: np.ndarray, memory: int) -> None:
+    """Begin a new test, with the mean of about the last `memory` values."""
+    state[COUNT], state[SUM], state[HIGHEST] = min(state[COUNT], memory), 0.0, 0.0
+
+
 @kernel
 def weighted_spread(distances: np.ndarray, gaps: np.ndarray) -> float:
     """The test variable. It falls when outliers come close together, in space and in time."""

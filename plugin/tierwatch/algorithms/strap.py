@@ -13,7 +13,7 @@ from tierwatch.algorithms import strap_kernels as kernels
 from tierwatch.algorithms.affinity import Clustering, median_cost, squared_distances, weighted_affinity_propagation
 from tierwatch.algorithms.strap_kernels import DISTORTION, POSITION, TIME, VISITED, WAITING, WEIGHT
 
-Restart = Literal["size", "fixed", "mean", "onset"]
+Restart = Literal["size", "fixed", "mean", "onset", "rate"]
 Clusterer = Callable[[np.ndarray, np.ndarray, np.ndarray, float], Clustering]
 """Takes points, weights, distortions and the penalty for an exemplar."""
 
@@ -23,6 +23,11 @@ PAPER: dict[str, Any] = {"fit": 1.0, "detail": 1.0, "restart": "mean", "adaptive
 _FIRST_GUESS = 100
 _SPREAD_WINDOW = 30
 _HANDOVER = 5
+_TESTS = {
+    "size": kernels.BY_SIZE,
+    "rate": kernels.BY_RATE,
+    **{name: at for at, name in enumerate(page_hinkley.THRESHOLDS)},
+}
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,8 @@ class StrAP:
     an item fits one within `fit` times their mean distance to their exemplars. Where distances have
     a meaning of their own, `scale` gives that radius and that cost instead. The rest wait in a reservoir.
     The model is rebuilt when that is full, or sooner if `restart` names a Page-Hinkley threshold (see
-    `page_hinkley.Threshold`) and that test fires. Exemplars unvisited for `window` items are forgotten.
+    `page_hinkley.Threshold`) and that test fires. With `rate`, the test watches the share of items that fit, and
+    fires at `factor` outliers more than usual. Exemplars unvisited for `window` items are forgotten.
 
     With `adaptive`, an exemplar gives way to an item that has served its cluster clearly better of late, and
     the scale grows while there are more than `most_clusters`.
@@ -67,10 +73,10 @@ class StrAP:
     ) -> None:
         if min(initial, reservoir, window, most_clusters) < 1 or not min(fit, detail, factor) > 0:
             raise ValueError("sizes must be 1 or more, and fit, detail and factor above 0")
-        if restart != "size" and restart not in page_hinkley.THRESHOLDS:
-            raise ValueError(f"restart must be size or one of {', '.join(page_hinkley.THRESHOLDS)}")
+        if restart not in _TESTS:
+            raise ValueError(f"restart must be one of {', '.join(_TESTS)}")
         self._initial, self._size, self._window, self._fit, self._detail = initial, reservoir, window, fit, detail
-        self._test = kernels.BY_SIZE if restart == "size" else page_hinkley.THRESHOLDS.index(restart)
+        self._test = _TESTS[restart]
         self._factor, self._most, self._adaptive, self._clusterer = factor, most_clusters, adaptive, clusterer
         self._scale = scale
         self.epsilon = self.penalty = self._finest = 0.0
@@ -115,6 +121,14 @@ class StrAP:
                 self._rebuild()
             done += taken
         return assigned
+
+    def nearest(self, points: np.ndarray) -> np.ndarray:
+        """For each row, the index in `exemplars` of the one that it fits, or -1. Nothing is learned."""
+        if not len(self._points):
+            return np.full(len(points), -1)
+        squares = (self._points**2).sum(axis=1) - 2 * points @ self._points.T
+        fits = squares.min(axis=1) + (points**2).sum(axis=1) <= self.epsilon**2
+        return np.where(fits, squares.argmin(axis=1), -1)
 
     def save(self) -> dict[str, Any]:
         """What has been learned, for `restore` on a model made with the same arguments."""
@@ -209,7 +223,11 @@ class StrAP:
         self._facts[:, WEIGHT] = np.bincount(labels, facts[:, WEIGHT])
         self._facts[:, DISTORTION] = np.bincount(labels, facts[:, WEIGHT] * squares + facts[:, DISTORTION])
         np.maximum.at(self._facts[:, VISITED], labels, facts[:, VISITED])
-        self._counters[WAITING] = self._reservoir.test[:] = 0
+        self._counters[WAITING] = 0
+        if self._test == kernels.BY_RATE:
+            page_hinkley.rearm(self._reservoir.test, self._window)
+        else:
+            self._reservoir.test[:] = 0
         self._dismiss_challengers()
         return squares
 

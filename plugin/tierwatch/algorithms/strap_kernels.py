@@ -14,14 +14,14 @@ POSITION, WEIGHT, DISTORTION, VISITED = range(4)
 TIME, WAITING, LAST_OUTLIER = range(3)
 """The counters: items seen, outliers since the last rebuild, and when the last came."""
 
-BY_SIZE = -1
+BY_SIZE, BY_RATE = -1, -2
 
 
 class Parameters(NamedTuple):
     epsilon: float
     window: float
     test: int
-    """BY_SIZE, or an index into `page_hinkley.THRESHOLDS`."""
+    """BY_SIZE, BY_RATE, or an index into `page_hinkley.THRESHOLDS`."""
     factor: float
     handover: float
     """What a challenger must have gained to take an exemplar's place; infinite if none may."""
@@ -66,14 +66,16 @@ def absorb(
             for k in range(len(squares)):
                 squares[k] += (value - across[axis, k]) ** 2
         nearest = int(squares.argmin())
-        if squares[nearest] <= parameters.epsilon**2:
+        fits = squares[nearest] <= parameters.epsilon**2
+        changed = parameters.test == BY_RATE and page_hinkley.observe(reservoir.test, 1.0 * fits, 0, parameters.factor)
+        if fits:
             _visit(facts[nearest], squares[nearest], now, parameters.window)
             assigned[row] = facts[nearest, POSITION]
             if _challenge(X[row], squares[nearest], now, challengers, nearest) > parameters.handover:
                 for axis in range(X.shape[1]):
                     across[axis, nearest] = challengers.points[nearest, axis]
                 facts[nearest, POSITION], challengers.gains[nearest] = challengers.positions[nearest], 0.0
-        elif _hold(X[row], math.sqrt(squares[nearest]), now, reservoir, counters, parameters):
+        elif _hold(X[row], math.sqrt(squares[nearest]), now, reservoir, counters, parameters) or changed:
             return row + 1, True
     return len(X), False
 
@@ -114,7 +116,7 @@ def _hold(
     own[POSITION], own[WEIGHT], own[DISTORTION], own[VISITED] = now, 1.0, 0.0, now
     reservoir.distances[ring], reservoir.gaps[ring] = distance, max(1, now - counters[LAST_OUTLIER])
     counters[WAITING], counters[LAST_OUTLIER] = held + 1, now
-    if parameters.test != BY_SIZE and held + 1 >= len(reservoir.distances):
+    if parameters.test >= 0 and held + 1 >= len(reservoir.distances):
         spread = page_hinkley.weighted_spread(reservoir.distances, reservoir.gaps)
         if page_hinkley.observe(reservoir.test, spread, parameters.test, parameters.factor):
             return True

@@ -21,19 +21,36 @@ class JobVectors:
         self._sums = np.zeros((3, 6))
 
     def vectors(self, durations: np.ndarray) -> np.ndarray:
-        reached, seconds = ~np.isnan(durations), np.nan_to_num(durations)
-        if self._scale == "log" or not len(seconds):
-            return np.hstack([np.log10(1 + seconds), reached])
-        seconds[:, 1:4] = seconds[:, 1:4].cumsum(axis=1) * reached[:, 1:4]
+        """Of the stream's next jobs."""
+        if self._scale == "log" or not len(durations):
+            return self.project(durations)
+        seconds = _cumulative(durations)
         counted = (self._sums[0, 0] + np.arange(len(seconds)) < _SCALED_ON)[:, None, None]
         terms = np.stack([np.ones_like(seconds), seconds, seconds**2], axis=1) * counted
         sums = np.concatenate([self._sums[None], terms]).cumsum(axis=0)[1:]
         self._sums = sums[-1]
-        mean, mean_square = sums[:, 1] / sums[:, 0], sums[:, 2] / sums[:, 0]
-        return np.hstack([(seconds - mean) / np.sqrt(np.maximum(mean_square - mean**2, 1)), reached])
+        return _standardised(durations, sums)
+
+    def project(self, durations: np.ndarray) -> np.ndarray:
+        """Of any jobs, at the scale that the stream has reached."""
+        if self._scale == "log" or not len(durations):
+            return np.concatenate([np.log10(1 + np.fmax(durations, 0)), ~np.isnan(durations)], axis=1)
+        return _standardised(durations, self._sums[None])
 
     def save(self) -> State:
         return {"sums": self._sums}
 
     def restore(self, state: State) -> None:
         self._sums = state["sums"]
+
+
+def _cumulative(durations: np.ndarray) -> np.ndarray:
+    seconds = np.nan_to_num(durations)
+    seconds[:, 1:4] = seconds[:, 1:4].cumsum(axis=1) * ~np.isnan(durations[:, 1:4])
+    return seconds
+
+
+def _standardised(durations: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    mean, mean_square = sums[:, 1] / sums[:, 0], sums[:, 2] / sums[:, 0]
+    scores = (_cumulative(durations) - mean) / np.sqrt(np.maximum(mean_square - mean**2, 1))
+    return np.hstack([scores, ~np.isnan(durations)])

@@ -5,16 +5,21 @@ from typing import Literal
 @dataclass(frozen=True)
 class JobsSettings:
     vector: Literal["log", "paper"] = "log"
-    restart: Literal["size", "fixed", "mean", "onset"] = "mean"
-    factor: float = 30.0
+    restart: Literal["size", "fixed", "mean", "onset", "rate"] = "rate"
+    factor: float | None = None
+    """By default 12 for `rate`, and the paper's 30 for the others."""
     reservoir: int = 100
     forget_after: int = 10_000
-    radius: float = 1.3
+    radius: float = 1.0
     """Of a cluster, in decades. With the paper's vector, the first jobs set the scale instead."""
-    penalty: float = 30.0
+    penalty: float = 10.0
+
+    @property
+    def threshold(self) -> float:
+        return self.factor if self.factor is not None else 12.0 if self.restart == "rate" else 30.0
 
     def __post_init__(self) -> None:
         if self.reservoir > 3000:
             raise ValueError("reservoir must be at most 3,000, since clustering it takes the square of that")
-        if min(self.radius, self.penalty, self.factor, self.reservoir, self.forget_after) <= 0:
+        if min(self.radius, self.penalty, self.threshold, self.reservoir, self.forget_after) <= 0:
             raise ValueError("radius, penalty, factor, reservoir and forget_after must be above 0")

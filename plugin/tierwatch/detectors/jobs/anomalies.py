@@ -1,4 +1,4 @@
-"""Unwell jobs and missing jobs, as an operator would put it."""
+"""Unwell, stuck, changed and missing jobs, as an operator would put it."""
 
 import math
 from collections import Counter
@@ -9,11 +9,14 @@ import numpy as np
 
 from tierwatch.algorithms import chart
 from tierwatch.config.jobs import STAGES
+from tierwatch.detectors.jobs.clogs import Clog
 from tierwatch.detectors.jobs.clusters import STAGE_NAMES, leading
+from tierwatch.detectors.jobs.swelling import Swollen
 from tierwatch.detectors.jobs.symptoms import DIED, DIED_AT_ONCE
 from tierwatch.documents.findings import Anomaly, Explanation, Severity
-from tierwatch.features.blocks import JobBlock, State
+from tierwatch.features.blocks import State
 from tierwatch.phrases import figure, listed, percent
+from tierwatch.records.jobs.table import RUNNING, SCHEDULED, JobTable
 from tierwatch.source import ALL
 from tierwatch.times import HOUR, Period, spoken_duration
 
@@ -28,7 +31,7 @@ class Unwell:
     entity: str
     symptom: int
     jobs: np.ndarray
-    """Rows of the block."""
+    """Rows of the window's table."""
     clusters: np.ndarray
     score: float
     share: float
@@ -36,9 +39,9 @@ class Unwell:
     usual_seconds: float
 
 
-def symptom_anomaly(found: Unwell, block: JobBlock, period: Period, fields: State) -> Anomaly:
+def symptom_anomaly(found: Unwell, jobs: JobTable, period: Period, fields: State) -> Anomaly:
     stage = min(found.symptom, len(STAGES) - 1)
-    spent = block.jobs.durations[found.jobs, stage]
+    spent = jobs.durations[found.jobs, stage]
     seconds = float(np.nanmedian(spent)) if not np.isnan(spent).all() else 0.0
     whose = f"{percent(found.share)} of jobs" + ("" if found.entity == ALL else f" on {found.entity}")
     if found.symptom < DIED:
@@ -52,19 +55,15 @@ def symptom_anomaly(found: Unwell, block: JobBlock, period: Period, fields: Stat
         )
     else:
         kind, what = "failures", f"do not complete, usually {percent(found.usual_share)}"
-    ces = [
-        (ce, count)
-        for ce, count in leading(Counter(block.jobs.ces[found.jobs].tolist()), 20)
-        if count >= 0.1 * len(found.jobs)
-    ]
+    ces = _main_ces(jobs.ces[found.jobs].tolist())
     mostly = found.entity == ALL and ces and ces[0][1] > len(found.jobs) / 2
     message = f"{whose} {what}{f'; mostly {ces[0][0]}' if mostly else ''}."
-    examples = {"count": len(found.jobs), "job_ids": block.jobs.ids[found.jobs[:_EXAMPLES]].tolist()}
+    examples = {"count": len(found.jobs), "job_ids": jobs.ids[found.jobs[:_EXAMPLES]].tolist()}
     explanations = [
         Explanation("stage", STAGES[stage] if found.symptom != DIED else "outcome", f"{whose} {what}", 0.9, examples)
     ]
     explanations += _shares("ce", ces, len(found.jobs), "{share} of these jobs are on {name}")
-    reasons = leading(Counter(block.jobs.reasons[found.jobs].tolist()))
+    reasons = leading(Counter(jobs.reasons[found.jobs].tolist()))
     explanations += _shares(
         "reason", [(name[:300], count) for name, count in reasons], len(found.jobs), "{share} of them end with: {name}"
     )
@@ -88,6 +87,60 @@ def symptom_anomaly(found: Unwell, block: JobBlock, period: Period, fields: Stat
     anomaly = Anomaly(period, found.entity, severity, round(found.score, 3), details, kind, message)
     anomaly.places, anomaly.explanations, anomaly.signature = [ce for ce, _ in ces], explanations, signature
     anomaly.pattern, anomaly.linger = [found.symptom / 6, found.share, min(1.0, math.log10(1 + seconds) / 6)], _LINGER
+    return anomaly
+
+
+def clog_anomaly(clog: Clog, usual_seconds: float, period: Period, fields: State) -> Anomaly:
+    seconds, count = float(np.median([job.waited for job in clog.jobs])), len(clog.jobs)
+    where = f"{'at' if clog.stage < SCHEDULED else 'in'} {STAGE_NAMES[clog.stage]}"
+    text = (
+        f"{count:,} jobs{'' if clog.entity == ALL else f' on {clog.entity}'} are stuck {where}, "
+        f"for {spoken_duration(seconds)} so far, usually {spoken_duration(usual_seconds)}"
+    )
+    ces = _main_ces([job.ce for job in clog.jobs])
+    mostly = f"; mostly {ces[0][0]}" if clog.entity == ALL and ces and ces[0][1] > count / 2 else ""
+    details = {"jobs": {**fields["jobs"], "affected": count, "stuck": count}}
+    severity: Severity = "high" if clog.score >= 2 else "medium"
+    anomaly = Anomaly(period, clog.entity, severity, round(clog.score, 3), details, "slow_stage", f"{text}{mostly}.")
+    examples = {"count": count, "job_ids": [job.id for job in clog.jobs[:_EXAMPLES]]}
+    anomaly.explanations = [
+        Explanation("stage", STAGES[clog.stage], text, 0.9, examples),
+        *_shares("ce", ces, count, "{share} of these jobs are on {name}"),
+    ]
+    anomaly.signature = [
+        "kind:slow_stage",
+        *(f"{item.type}:{item.value}" for item in anomaly.explanations if item.weight >= 0.3),
+    ]
+    anomaly.places, anomaly.linger = [ce for ce, _ in ces], _LINGER
+    anomaly.pattern = [clog.stage / 6, 1.0, min(1.0, math.log10(1 + seconds) / 6)]
+    return anomaly
+
+
+def swelling_anomaly(
+    entity: str, swollen: Swollen, exemplar: State, job_ids: list[str], period: Period, fields: State
+) -> Anomaly:
+    seconds = spoken_duration(swollen.seconds)
+    if swollen.stage != RUNNING:
+        what = f"wait {seconds} at {STAGE_NAMES[swollen.stage]}"
+    else:
+        what = f"end without an error after {'only ' * (swollen.seconds < swollen.usual_seconds)}{seconds}"
+    whose = f"{percent(swollen.share)} of jobs" + ("" if entity == ALL else f" on {entity}")
+    whose += f", from {swollen.users} users," * (swollen.users > 1)
+    text = f"{whose} {what}, usually {spoken_duration(swollen.usual_seconds)}"
+    shares = {"share": round(swollen.share, 4), "usual_share": round(swollen.usual_share, 4)}
+    details = {"jobs": {**fields["jobs"], "affected": swollen.jobs, **shares, "exemplar": exemplar["exemplar"]}}
+    message = f"{text}; a typical one: {exemplar['label']}."
+    anomaly = Anomaly(period, entity, "medium", round(swollen.score, 3), details, "new_cluster", message)
+    cluster = f"the cluster '{exemplar['label']}' and its like held {percent(swollen.usual_share)} of them before"
+    anomaly.explanations = [
+        Explanation("stage", STAGES[swollen.stage], text, 0.9, {"count": swollen.jobs, "job_ids": job_ids[:_EXAMPLES]}),
+        Explanation("cluster", exemplar["label"], cluster, 0.8, {"count": swollen.jobs}),
+        *_shares("ce", [(entity, swollen.jobs)] * (entity != ALL), swollen.jobs, "{share} of these jobs are on {name}"),
+    ]
+    way = "shorter" if swollen.seconds < swollen.usual_seconds else "longer"
+    anomaly.signature = ["kind:new_cluster", f"stage:{STAGES[swollen.stage]}:{way}", f"ce:{entity}"]
+    anomaly.pattern = [swollen.stage / 6, swollen.share, min(1.0, math.log10(1 + swollen.seconds) / 6)]
+    anomaly.linger = _LINGER
     return anomaly
 
 
@@ -118,6 +171,10 @@ def flow_anomaly(entity: str, ces: Sequence[str], period: Period, actual: float,
     anomaly.places, anomaly.signature, anomaly.linger = ces, [f"kind:{kind}"], _LINGER
     anomaly.pattern = [1.0, 0.0, min(1.0, math.log10(1 + judged[chart.LASTED]) / 6)]
     return anomaly
+
+
+def _main_ces(ces: list[str]) -> list[tuple[str, int]]:
+    return [(ce, count) for ce, count in leading(Counter(ces), 20) if count >= 0.1 * len(ces)]
 
 
 def _shares(kind: str, counts: Sequence[tuple[str, int]], total: int, text: str) -> list[Explanation]:

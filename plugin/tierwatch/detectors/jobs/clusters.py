@@ -10,8 +10,10 @@ from tierwatch.algorithms.affinity import weighted_affinity_propagation
 from tierwatch.algorithms.strap import StrAP
 from tierwatch.config.jobs import STAGES
 from tierwatch.documents.findings import Model
-from tierwatch.features.blocks import JobBlock, State
+from tierwatch.features.blocks import State
 from tierwatch.features.job_vectors import JobVectors
+from tierwatch.records.jobs.table import JobTable
+from tierwatch.redaction import Cleaner
 from tierwatch.source import ALL, MISSING
 from tierwatch.times import DAY, HOUR, MINUTE, Period, spoken_duration
 
@@ -26,7 +28,8 @@ _LEAST_SHARE = 0.01
 class ClusterPicture:
     """A cluster is a dict of `id`, `count`, `failed`, `ces`, `reasons`, and its exemplar's `vector` and `seconds`."""
 
-    def __init__(self, model: StrAP, vectors: JobVectors) -> None:
+    def __init__(self, model: StrAP, vectors: JobVectors, cleaner: Cleaner) -> None:
+        self._cleaner = cleaner
         self._model = model
         self._vectors = vectors
         self._items: dict[int, list[list[float]]] = {}
@@ -35,9 +38,9 @@ class ClusterPicture:
         self._restarts_by_midnight = 0
         self._days: list[State] = []
 
-    def take(self, block: JobBlock, jobs: slice, died: np.ndarray) -> tuple[np.ndarray, State]:
+    def take(self, jobs: JobTable, died: np.ndarray) -> tuple[np.ndarray, State]:
         """Cluster one window's jobs. Returns each one's cluster, and the window's fields."""
-        first, restarts, durations = self._model.seen, self._model.restarts, block.jobs.durations[jobs]
+        first, restarts, durations = self._model.seen, self._model.restarts, jobs.durations
         vectors = self._vectors.vectors(durations)
         assigned = self._model.learn_many(vectors)
         positions, counts = np.unique(assigned, return_counts=True)
@@ -48,7 +51,7 @@ class ClusterPicture:
             else [vectors[at - first].tolist(), np.nan_to_num(durations[at - first], nan=-1).tolist()]
             for at in wanted
         }
-        ces, reasons, clusters = block.jobs.ces[jobs], block.jobs.reasons[jobs], []
+        ces, reasons, clusters = jobs.ces, jobs.reasons, []
         for position, count in zip(positions.tolist(), counts.tolist(), strict=True):
             if position >= 0:
                 own = assigned == position
@@ -71,6 +74,15 @@ class ClusterPicture:
             "changes": self._model.restarts - restarts,
         }
         return assigned, {"jobs": figures, "clusters": _shown(clusters, total)}
+
+    def assign(self, durations: np.ndarray) -> np.ndarray:
+        """The index of the cluster that each job would join today, or -1."""
+        return self._model.nearest(self._vectors.project(durations))
+
+    def exemplar(self, index: int) -> State:
+        position = self._model.exemplars[index].position
+        seconds = self._items[position][1]
+        return {"id": position, "label": _label(seconds), "exemplar": _by_stage(seconds)}
 
     def end_day(self, now: int) -> list[Model]:
         changes, self._restarts_by_midnight = self._model.restarts - self._restarts_by_midnight, self._model.restarts
@@ -122,6 +134,12 @@ class ClusterPicture:
         self._items = dict(state["items"])
         self._today = {cluster["id"]: cluster for cluster in state["today"]}
         self._restarts_by_midnight, self._days = state["restarts"], state["days"]
+        # `mask_users` may have been turned on since.
+        for cluster in (*self._today.values(), *(cluster for day in self._days for cluster in day["clusters"])):
+            reasons: Counter[str] = Counter()
+            for reason, count in cluster["reasons"].items():
+                reasons[self._cleaner.text(reason)] += count
+            cluster["reasons"] = dict(reasons)
 
 
 def leading(counts: dict[str, int], most: int = _LEADING) -> list[tuple[str, int]]:
@@ -148,13 +166,15 @@ def _shown(clusters: list[State], total: int) -> list[State]:
             "count": cluster["count"],
             "share": round(cluster["count"] / total, 4),
             "failure_share": round(cluster["failed"] / cluster["count"], 4),
-            "exemplar": {
-                stage: round(spent, 2) for stage, spent in zip(STAGES, cluster["seconds"], strict=True) if spent >= 0
-            },
+            "exemplar": _by_stage(cluster["seconds"]),
             **{key: [name[:200] for name, _ in leading(cluster[key])] for key in ("ces", "reasons")},
         }
         for cluster in sorted(clusters, key=lambda cluster: (-cluster["count"], cluster["id"]))[:_LISTED]
     ]
+
+
+def _by_stage(seconds: list[float]) -> dict[str, float]:
+    return {stage: round(spent, 2) for stage, spent in zip(STAGES, seconds, strict=True) if spent >= 0}
 
 
 def _label(seconds: list[float]) -> str:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tierwatch.features.blocks import State
+from tierwatch.records.jobs.in_flight import NEVER_SLOW
 from tierwatch.times import DAY, HOUR, MINUTE, WEEK
 
 DIED, DIED_AT_ONCE = 5, 6
@@ -16,7 +17,7 @@ SYMPTOMS = 7
 
 _BINS = 50
 _EDGES = 2 ** (np.arange(_BINS) / 2)
-_SLOW_TIMES_MEDIAN, _SLOW_TIMES_NINTH_DECILE, _NEVER_SLOW = 10, 3, 10 * MINUTE
+_SLOW_TIMES_MEDIAN, _SLOW_TIMES_NINTH_DECILE = 10, 3
 _AT_ONCE = MINUTE
 _TOLERATED_SHARE = 0.2
 _FEWEST = 12.0
@@ -39,6 +40,16 @@ class Verdicts:
     usual: np.ndarray
 
 
+@dataclass(frozen=True)
+class Limits:
+    """Of one CE or the site, for each stage before running."""
+
+    seconds: list[float]
+    """Longer is slow."""
+    beyond: list[float]
+    """The share of jobs that usually take longer."""
+
+
 class SymptomWatch:
     """A CUSUM of the unwell jobs beyond the usual share, against the most that normal times have gathered."""
 
@@ -53,6 +64,16 @@ class SymptomWatch:
     def usual_seconds(self, row: int, stage: int) -> float:
         counts = self._learned[row if self._learned[row, stage].sum() >= _OWN_JOBS else 0, stage]
         return float(_EDGES[_quantile(counts, 0.5)] / 2**0.25)
+
+    def limits(self) -> dict[int, Limits]:
+        """By row, for jobs in flight. A CE whose jobs always wait long has limits of its own."""
+        waits = self._learned[:, :DIED]
+        jobs = waits.sum(axis=2)
+        seconds = np.maximum(_slow_after(waits[0]), _slow_after(waits) * (jobs >= _OWN_JOBS))
+        beyond = (waits * (seconds[..., None] < _EDGES / 2**0.5)).sum(axis=2) / np.maximum(jobs, _OWN_JOBS)
+        seconds[:, jobs[0] < _OWN_JOBS] = np.inf
+        known = np.flatnonzero(self._learned.any(axis=(1, 2))).tolist() if self.is_ready else []
+        return {row: Limits(seconds[row].tolist(), beyond[row].tolist()) for row in known}
 
     def resize(self, rows: int) -> None:
         if more := rows - len(self._learned):
@@ -128,16 +149,18 @@ class SymptomWatch:
         np.add.at(self._pending.reshape(-1), cells, np.minimum(own, weights[0, symptom]))
 
     def _settle(self) -> None:
-        site = self._learned[0]
-        median, ninth = (_EDGES[_quantile(site, share)] for share in (0.5, 0.9))
-        slow = np.maximum(np.maximum(_SLOW_TIMES_MEDIAN * median, _SLOW_TIMES_NINTH_DECILE * ninth), _NEVER_SLOW)
-        self._first_bad = np.searchsorted(_EDGES, slow) + 1
+        self._first_bad = np.searchsorted(_EDGES, _slow_after(self._learned[0])) + 1
         self._first_bad[DIED:] = 1
         jobs = self._learned.sum(axis=2)
         unwell = (self._learned * (np.arange(_BINS) >= self._first_bad[:, None])).sum(axis=2)
         # A CE with few jobs of its own is taken to be like the site.
         self._usual = (unwell + 20 * unwell[0] / np.maximum(jobs[0], 1)) / (jobs + 20)
         self.is_ready = bool(jobs[0].max() >= _ENOUGH_JOBS)
+
+
+def _slow_after(counts: np.ndarray) -> np.ndarray:
+    median, ninth = (_EDGES[_quantile(counts, share)] for share in (0.5, 0.9))
+    return np.maximum(np.maximum(_SLOW_TIMES_MEDIAN * median, _SLOW_TIMES_NINTH_DECILE * ninth), NEVER_SLOW)
 
 
 def _quantile(counts: np.ndarray, share: float) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+import numpy as np
+
 from tierwatch.config.schema import Stream
 from tierwatch.features.blocks import State
 from tierwatch.redaction import redact
@@ -15,13 +17,23 @@ def upgrade(state: State, stream: Stream) -> State:
         features["pending"] = {**pending, "reasons": reasons, "users": [""] * len(pending["ids"])}
     if "jobs" in detectors:
         detectors["jobs"] = _upgrade_jobs(detectors["jobs"])
+    if "workload" in detectors:
+        detectors["workload"] = {**detectors["workload"], "growth": {"queues": []}}
     return {**state, "features": features, "detectors": detectors}
 
 
 def _upgrade_jobs(state: State) -> State:
     picture = state["picture"]
     days = [{**day, "clusters": _redacted(day["clusters"])} for day in picture["days"]]
-    return {**state, "picture": {**picture, "today": _redacted(picture["today"]), "days": days}}
+    return {
+        **state,
+        "picture": {**picture, "today": _redacted(picture["today"]), "days": days},
+        "habits": [],
+        "room": {"ids": [], "ces": [], "facts": np.zeros((0, 4)), "listed": [], "heard": 0.0, "left_out": 0},
+        "clogs": {"levels": [], "watched": 0},
+        "swelling": {"ces": [], "recent": []},
+        "noise": {"sums": [0.0] * 4},
+    }
 
 
 def _redacted(clusters: list[State]) -> list[State]:

@@ -1,4 +1,4 @@
-"""Regimes in each CE's backlog. A change of regime is context for incidents, and wakes nobody."""
+"""Regimes in each CE's backlog. A change of regime is context for incidents; one of growth is a fault."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from tierwatch.algorithms.piecewise_ar import PiecewiseAR, Segment, auto_parm
 from tierwatch.config.detectors.workload import FEWEST_POINTS, WorkloadSettings
 from tierwatch.detectors.contract import Context, Detector
 from tierwatch.detectors.days import runs_by_day
+from tierwatch.detectors.workload.growth import GrowthWatch
 from tierwatch.documents.findings import Anomaly, Findings, Model, Window
 from tierwatch.features.blocks import JobBlock, State
 from tierwatch.phrases import listed
@@ -34,6 +35,7 @@ class WorkloadDetector(Detector):
         self._decided: dict[str, list[int]] = {}
         """For each CE, the breakpoints that were reported, or found too weak."""
         self._counts = dict.fromkeys(("jobs", "with_run", "with_wait", "too_long", "fitted", "idle"), 0)
+        self._growth = GrowthWatch(settings, context)
 
     def process(self, block: JobBlock) -> Findings:
         findings = Findings()
@@ -43,6 +45,10 @@ class WorkloadDetector(Detector):
             self._add(block, slice(*np.searchsorted(block.jobs.ended, run.period)))
             if due:
                 self._refit(run.end, findings)
+        for _, run, due in runs_by_day(block.windows, self.settings.step):
+            self._growth.add(block.jobs.take(slice(*np.searchsorted(block.jobs.ended, run.period))))
+            if due:
+                findings.anomalies += self._growth.judge(Period(run.end - max(run.step, self.settings.step), run.end))
         return findings
 
     def notes(self) -> list[str]:
@@ -65,12 +71,13 @@ class WorkloadDetector(Detector):
 
     def save(self) -> State:
         plain = {key: getattr(self, f"_{key}") for key in _SAVED}
-        return {**plain, "ces": list(self._ces)}
+        return {**plain, "ces": list(self._ces), "growth": self._growth.save()}
 
     def restore(self, state: State) -> None:
         for key in _SAVED:
             setattr(self, f"_{key}", state[key])
         self._ces = {ce: row for row, ce in enumerate(state["ces"])}
+        self._growth.restore(state["growth"])
 
     def _add(self, block: JobBlock, jobs: slice) -> None:
         wait, run = block.jobs.durations[jobs, -2:].T

@@ -1,0 +1,198 @@
+"""Jobs that are stuck now: which are waiting, and whether a stage holds too many past its limit."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from tierwatch.detectors.jobs.habits import Habits, user_codes
+from tierwatch.detectors.jobs.symptoms import Limits
+from tierwatch.features.blocks import State
+from tierwatch.features.jobs_pending import MOST_PENDING, PATIENCE
+from tierwatch.records.jobs.in_flight import NEVER_SLOW
+from tierwatch.records.jobs.table import NO_STAGE, RUNNING, SCHEDULED, JobTable
+from tierwatch.source import ALL, MISSING
+from tierwatch.times import DAY, HOUR, MINUTE, Period
+
+_ONE_LISTING, _LISTING_LAPSES = 5 * MINUTE, 2 * HOUR
+_FEWEST = 6.0
+_SHARE_OF_AN_HOUR = 0.25
+_FRESH_FOR = 2 * HOUR  # a job whose end was never logged must not count for ever
+_MARGIN, _REACH_MEMORY = 1.5, 14 * DAY
+_WARM_UP = 6 * HOUR
+_RUSH_TIMES = 3
+
+Place = tuple[str, int]
+"""A CE, or ALL, and a stage."""
+
+
+class Waiter(NamedTuple):
+    ce: str
+    stage: int
+    since: float
+    listed: float
+    """When a snapshot showed it, or 0 if it waits until its next record."""
+    user: float
+
+
+class Stuck(NamedTuple):
+    id: str
+    ce: str
+    waited: float
+    overdue: float
+    user: float
+
+
+@dataclass(frozen=True)
+class Clog:
+    entity: str
+    stage: int
+    jobs: list[Stuck]
+    score: float
+    """1 is the limit."""
+
+
+class WaitingRoom:
+    """The jobs that were last seen in a stage before running."""
+
+    def __init__(self) -> None:
+        self._waiters: dict[str, Waiter] = {}
+        self._listed: dict[str, float] = {}
+        """When each CE's queue was last listed."""
+        self._heard = 0.0
+        self.left_out = 0
+
+    def __len__(self) -> int:
+        return len(self._waiters)
+
+    def follow(self, sightings: JobTable, ended: JobTable) -> None:
+        self._heard = max([self._heard, *sightings.ended[-1:].tolist(), *ended.ended[-1:].tolist()])
+        if not self._waiters and not len(sightings):
+            return
+        both = JobTable.join([sightings, ended])
+        # Within one second, an attempt's steps come in order, and its end before the next attempt.
+        both = both.take(np.lexsort((np.where(both.stage == NO_STAGE, RUNNING, both.stage), both.retries, both.ended)))
+        listed = np.where(both.ended > both.since + 1, both.ended, 0.0)
+        columns = (both.ces, both.stage, both.since, listed, user_codes(both.users.tolist()))
+        for job_id, waiter in zip(both.ids.tolist(), map(Waiter, *(c.tolist() for c in columns)), strict=True):
+            self._waiters.pop(job_id, None)
+            if waiter.listed:
+                self._listed[waiter.ce] = waiter.listed
+            if job_id and 0 <= waiter.stage < RUNNING and waiter.since > 0:
+                self._waiters[job_id] = waiter
+        for job_id in list(islice(self._waiters, max(0, len(self._waiters) - MOST_PENDING))):
+            del self._waiters[job_id]
+            self.left_out += 1
+
+    def stuck(self, limits: Mapping[str, Limits]) -> dict[Place, list[Stuck]]:
+        """A wait is counted up to the stream's last record, so that a feed that stops makes no job late."""
+        stuck: dict[Place, list[Stuck]] = defaultdict(list)
+        gone = []
+        for job_id, (ce, stage, since, listed, user) in self._waiters.items():
+            waited = (listed or self._heard) - since
+            if listed:
+                has_left = listed < max(self._listed[ce] - _ONE_LISTING, self._heard - _LISTING_LAPSES)
+            else:
+                has_left = waited > PATIENCE
+            if has_left:
+                gone.append(job_id)
+            elif waited > NEVER_SLOW and (overdue := waited - limits.get(ce, limits[ALL]).seconds[stage]) > 0:
+                stuck[ALL, stage].append(job := Stuck(job_id, ce, waited, overdue, user))
+                if ce in limits and ce != MISSING:
+                    stuck[ce, stage].append(job)
+        for job_id in gone:
+            del self._waiters[job_id]
+        return stuck
+
+    def save(self) -> State:
+        waiters = self._waiters.values()
+        return {
+            "ids": list(self._waiters),
+            "ces": [waiter.ce for waiter in waiters],
+            "facts": np.array([waiter[1:] for waiter in waiters], float).reshape(-1, 4),
+            "listed": [list(item) for item in self._listed.items()],
+            "heard": self._heard,
+            "left_out": self.left_out,
+        }
+
+    def restore(self, state: State) -> None:
+        rows = zip(state["ids"], state["ces"], state["facts"].tolist(), strict=True)
+        self._waiters = {job_id: Waiter(ce, int(stage), *rest) for job_id, ce, (stage, *rest) in rows}
+        self._listed, self._heard, self.left_out = dict(state["listed"]), state["heard"], state["left_out"]
+
+
+@dataclass
+class _Level:
+    """Of the jobs that are stuck in one place."""
+
+    reach: float = 0.0
+    """The most that normal times have had."""
+    peak: float = 0.0
+    """Of the episode under way."""
+    clogged: bool = False
+
+
+class ClogWatch:
+    def __init__(self) -> None:
+        self._levels: dict[Place, _Level] = defaultdict(_Level)
+        self._watched = 0
+        self.nearest = 0.0
+        """The last window's highest score, whether or not it reached 1."""
+
+    def judge(
+        self,
+        stuck: Mapping[Place, list[Stuck]],
+        limits: Mapping[str, Limits],
+        habits: Mapping[str, Habits],
+        period: Period,
+        muted: set[str],
+        working: set[str],
+    ) -> list[Clog]:
+        """A clog that is sent no more jobs has no fresh ones, and lasts until its CE is `working` again."""
+        length, clogs, self.nearest = period.end - period.start, [], 0.0
+        self._watched += length
+        for entity, stage in sorted({*stuck, *self._levels}):
+            if entity not in limits or entity not in habits or not habits[entity].hours:
+                self._levels.pop((entity, stage), None)
+                continue
+            jobs, level = stuck.get((entity, stage), []), self._levels[entity, stage]
+            hourly = habits[entity].hourly
+            usual = hourly * limits[entity].beyond[stage] * _FRESH_FOR / HOUR
+            limit = max(_FEWEST, _SHARE_OF_AN_HOUR * hourly + 2 * usual, _MARGIN * level.reach)
+            fresh = sum(0.5 ** (job.overdue / _FRESH_FOR) for job in jobs)
+            if stage == SCHEDULED and jobs and not level.clogged and _is_rush(jobs, habits[entity]):
+                fresh = 0.0
+            if self._watched <= _WARM_UP:
+                level.reach = max(level.reach, fresh)
+            elif fresh >= limit or (level.clogged and len(jobs) >= limit and entity not in working):
+                level.clogged = True
+                clogs.append(Clog(entity, stage, jobs, max(1.0, fresh / limit)))
+            self.nearest = max(self.nearest, fresh / limit)
+            level.peak = max(level.peak, fresh * (entity not in muted))
+            level.reach *= 0.5 ** (length / _REACH_MEMORY)
+            if fresh < level.peak / 2 and not (clogs and clogs[-1].jobs is jobs):
+                # An episode that paged is learned only so far that its like would page again, and in time.
+                learned = min(level.peak / (2 * _MARGIN), limit) if level.clogged else level.peak
+                level.reach, level.peak, level.clogged = max(level.reach, learned), 0.0, False
+        return clogs
+
+    def save(self) -> State:
+        levels = [[*place, level.reach, level.peak, level.clogged] for place, level in self._levels.items()]
+        return {"levels": levels, "watched": self._watched}
+
+    def restore(self, state: State) -> None:
+        self._levels.update({(entity, stage): _Level(*facts) for entity, stage, *facts in state["levels"]})
+        self._watched = state["watched"]
+
+
+def _is_rush(jobs: list[Stuck], habits: Habits) -> bool:
+    """Whether a queue is long only because someone has filled it."""
+    users = np.array([job.user for job in jobs])
+    if habits.is_campaign(users):
+        return True
+    waits = [job.waited for job in jobs]
+    hours = 1 + (max(waits) - min(waits)) / HOUR
+    return len(set(users.tolist())) < 3 and len(jobs) > _RUSH_TIMES * max(_FEWEST, habits.hourly * hours)
