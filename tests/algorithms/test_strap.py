@@ -126,13 +126,26 @@ def test_absorbing_agrees_with_its_slow_twin(adaptive):
     )
 
 
-@pytest.mark.parametrize("restart", ["size", "fixed", "mean", "onset"])
+@pytest.mark.parametrize("restart", ["size", "fixed", "mean", "onset", "rate"])
 def test_a_new_cluster_is_taken_up_and_an_old_one_forgotten(restart):
     old, new = blobs(1500, 2)[0], blobs(3000, 1, seed=5)[0] + 200
     model = StrAP(restart=restart, window=200)
     assigned = model.learn_many(np.vstack([old, new, new + 300]))
     assert (assigned[2500:4500] >= 1500).mean() > 0.98
     assert all(exemplar.position >= 1500 for exemplar in model.exemplars)
+
+
+@pytest.mark.parametrize(("restart", "factor"), [("fixed", 30), ("mean", 30), ("onset", 30), ("rate", 12)])
+def test_page_hinkley_rebuilds_after_a_change_and_not_before(restart, factor):
+    random = np.random.default_rng(0)
+    steady = random.normal(size=(6000, 3))
+    steady[::60] = random.uniform(-40, 40, (100, 3))
+    model = StrAP(reservoir=3000, restart=restart, factor=factor, scale=(6, 3000))
+    model.learn_many(steady)
+    assert model.restarts == 0
+    assigned = model.learn_many(random.normal(100, 1, (400, 3)))
+    assert model.restarts == 1
+    assert (assigned[150:] >= 6000).all()
 
 
 def test_calls_and_restarts_continue_the_stream():

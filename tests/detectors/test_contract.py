@@ -42,6 +42,8 @@ def stream_of(kind):
         faults = (
             Fault("black_hole", at(2), at(2, 5), "ce01", ()),
             Fault("stalled_queue", at(1, 20), at(2, 12), "ce02", ()),
+            Fault("empty_success", at(3, 10), at(3, 15), "ce03", ()),
+            Fault("overload", at(2, 20), at(4), "ce04", ()),
         )
         return stream, source_of(stream, make_jobs(Site(1, *WHOLE, faults, jobs=1.5)))
     times, load = rhythm(6)

@@ -13,7 +13,7 @@ from tierwatch.times import HOUR
 
 
 @cache
-def site_with(kind, days=(3,), length=5, hours=4, vector="log"):
+def site_with(kind, days=(3,), length=4, hours=4, vector="log"):
     faults = tuple(Fault(kind, at(day, 8), at(day, 8) + hours * HOUR, "ce03", ()) for day in days)
     config = Config(detectors={"jobs": {"vector": vector}})
     return run_documents(make_jobs(Site(3, MONDAY, at(length), faults)), config, kind="jobs", entity=None)
@@ -22,9 +22,10 @@ def site_with(kind, days=(3,), length=5, hours=4, vector="log"):
 @pytest.mark.parametrize(
     ("fault", "kinds", "words"),
     [
-        ("clogged_logmonitor", {"slow_stage"}, "at CE accept, usually 27 s"),
+        ("clogged_logmonitor", {"slow_stage"}, "at CE accept"),
         ("black_hole", {"black_hole"}, "on ce03 die 7 s after they start"),
-        ("stalled_queue", {"stalled_queue", "slow_stage"}, "ce03"),
+        ("stalled_queue", {"slow_stage"}, "ce03"),
+        ("empty_success", {"new_cluster"}, "on ce03, from 6 users, end without an error after only"),
         ("flow_stop", {"flow_stop"}, "No job has run to its end"),
     ],
 )
@@ -33,6 +34,12 @@ def test_each_fault_is_one_incident_in_an_operators_words(fault, kinds, words):
     assert kinds <= set(incident["tierwatch"]["kinds"])
     assert words in incident["message"]
     assert fault == "flow_stop" or any(item.get("job_ids") for item in incident["tierwatch"]["explanations"])
+
+
+def test_a_stalled_queue_pages_where_jobs_show_only_at_their_end():
+    site = Site(3, MONDAY, at(4), (Fault("stalled_queue", at(3, 8), at(3, 12), "ce03", ()),))
+    (incident,) = run_documents(make_jobs(site, in_flight=False), kind="jobs", entity=None)["incidents"]
+    assert {"stalled_queue", "slow_stage"} <= set(incident["tierwatch"]["kinds"])
 
 
 def test_a_repeated_black_hole_pages_each_time():

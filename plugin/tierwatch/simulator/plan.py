@@ -9,14 +9,18 @@ from tierwatch.times import DAY, HOUR, MINUTE
 FRONTENDS = ("fe01", "fe02", "fe03")
 BACKEND = "be01"
 CES = ("ce01", "ce02", "ce03", "ce04")
+BUSY_CE = "ce05"
+"""Its queue is always long, so no fixed limit on waits tells anything there."""
 USERS = tuple(
     f"/DC=org/DC=example/OU=Robots/CN={vo}-{role}" for vo in ("vo1", "vo2", "vo3") for role in ("prod", "pilot")
 )
 ZONE = "Europe/Rome"
 QUIET_DAYS = 4
+_OVERLOAD = 32 * HOUR
+_APART = 14 * HOUR  # from the latest start of a fault to the next slot
 
-STORAGE_FAULTS = ("outage", "surge", "failures", "shipper_stall", "backend_stall", "imbalance")
-JOB_FAULTS = ("clogged_logmonitor", "black_hole", "stalled_queue", "flow_stop")
+STORAGE_FAULTS = ("outage", "surge", "failures", "shipper_stall", "backend_stall", "imbalance", "out_of_memory")
+JOB_FAULTS = ("clogged_logmonitor", "black_hole", "stalled_queue", "flow_stop", "empty_success", "overload")
 _DESCRIPTIONS = {
     "outage": "{place} is down",
     "surge": "one user floods {place} with listings",
@@ -28,6 +32,9 @@ _DESCRIPTIONS = {
     "black_hole": "{place} kills jobs in seconds",
     "stalled_queue": "the queue of {place} stalls",
     "flow_stop": "no jobs are submitted",
+    "out_of_memory": "the backend logs a new error",
+    "empty_success": "jobs on {place} succeed too soon",
+    "overload": "the backlog of {place} keeps growing",
 }
 
 
@@ -61,6 +68,10 @@ class Site:
     requests: float = 12.0
     """A minute, on average."""
     jobs: float = 3.0
+    busy_share: float = 0.0
+    """Of the jobs, those that go to BUSY_CE."""
+    campaigns: tuple[Fault, ...] = ()
+    """When and where one user sends many short jobs. They are nobody's fault."""
 
     @property
     def minutes(self) -> np.ndarray:
@@ -82,18 +93,21 @@ def plan_site(seed: int, end: int, days: int = 10) -> Site:
     """One fault of each kind, after a few quiet days, in random order and at random hours."""
     random, start, faults = np.random.default_rng([seed, 0]), end - days * DAY, []
     for kinds, places in ((STORAGE_FAULTS, FRONTENDS), (JOB_FAULTS, CES)):
-        slot = (days - QUIET_DAYS) * DAY // len(kinds)
-        for position, kind in enumerate(random.permutation(kinds).tolist()):
-            begins = (
-                start
-                + QUIET_DAYS * DAY
-                + position * slot
-                + int(random.integers(max(1, slot - 14 * HOUR) // MINUTE + 1)) * MINUTE
-            )
+        slot = ((days - QUIET_DAYS) * DAY - _OVERLOAD * ("overload" in kinds)) // len(kinds)
+        earliest = start + QUIET_DAYS * DAY
+        for kind in random.permutation(kinds).tolist():
+            begins = earliest + int(random.integers(max(1, slot - _APART) // MINUTE + 1)) * MINUTE
             length = int(random.integers(90, 180) + 120 * (kind in JOB_FAULTS)) * MINUTE
             place = str(random.choice(places))
+            if kind == "overload":
+                length, place, earliest = _OVERLOAD, BUSY_CE, earliest + _OVERLOAD
             faults.append(Fault(kind, begins, begins + length, place, _causes(kind, place)))
-    return Site(seed, start, end, tuple(sorted(faults, key=lambda fault: fault.start)))
+            earliest += slot // MINUTE * MINUTE
+    calm = start + (QUIET_DAYS - 1) * DAY + int(random.integers(12)) * HOUR
+    campaign = Fault("campaign", calm, calm + 4 * HOUR, str(random.choice(CES)), ())
+    return Site(
+        seed, start, end, tuple(sorted(faults, key=lambda fault: fault.start)), busy_share=0.07, campaigns=(campaign,)
+    )
 
 
 def _causes(kind: str, place: str) -> tuple[str, ...]:
@@ -105,5 +119,7 @@ def _causes(kind: str, place: str) -> tuple[str, ...]:
         "clogged_logmonitor": ("stage ce_accept",),
         "flow_stop": ("flow (all)",),
         "outage": (f"host {place}",),
+        "out_of_memory": ("OutOfMemoryError",),
+        "empty_success": ("stage running",),
         "imbalance": (f"metric {place}:", f"host {place}"),
     }.get(kind, (f"ce {place}",))

@@ -25,6 +25,8 @@ class Requests:
     """Whether the frontend's lines reach the log."""
     completed: np.ndarray
     """Whether the backend sees it through. If not, it logs a retry instead, so its rate of lines holds."""
+    out_of_memory: np.ndarray
+    """Whether the backend logs that error in place of the request's line. No count changes."""
 
 
 def make_requests(site: Site) -> Requests:
@@ -63,4 +65,9 @@ def make_requests(site: Site) -> Requests:
         shipped &= ~fault.during(times)
     for fault in site.planted("backend_stall"):
         completed &= ~(fault.during(times) & np.isin(operations, (GET, PUT)))
-    return Requests(times, hosts, operations, users, codes, shipped, completed)
+    out_of_memory = np.zeros(len(times), bool)
+    for fault in site.planted("out_of_memory"):
+        out_of_memory[times.searchsorted(np.arange(fault.start, fault.end, 20 * MINUTE)).clip(max=len(times) - 1)] = (
+            True
+        )
+    return Requests(times, hosts, operations, users, codes, shipped, completed, out_of_memory)

@@ -46,7 +46,9 @@ def frontend(requests: Requests, host: str) -> Lines:
 def backend(requests: Requests) -> Lines:
     for number, time, operation, user, code in _rows(requests, np.ones(len(requests.times), bool)):
         thread = f"[xmlrpc-{number % 40}]"
-        if not requests.completed[number]:
+        if requests.out_of_memory[number]:
+            yield time, f" - ERROR {thread} - Worker died: java.lang.OutOfMemoryError: Java heap space"
+        elif not requests.completed[number]:
             yield time, f" - WARN {thread} - ADVANCED PICKER: request {number} is still queued."
         else:
             outcome = f"{'failed' if code else 'succesfully done'} with: [status: {CODES[code]}: {_REASONS[code]}]"

@@ -129,7 +129,7 @@ def swelling_anomaly(
     text = f"{whose} {what}, usually {spoken_duration(swollen.usual_seconds)}"
     shares = {"share": round(swollen.share, 4), "usual_share": round(swollen.usual_share, 4)}
     details = {"jobs": {**fields["jobs"], "affected": swollen.jobs, **shares, "exemplar": exemplar["exemplar"]}}
-    message = f"{text}; a typical one: {exemplar['label']}."
+    message = f"{text}; their cluster's exemplar: {exemplar['label']}."
     anomaly = Anomaly(period, entity, "medium", round(swollen.score, 3), details, "new_cluster", message)
     cluster = f"the cluster '{exemplar['label']}' and its like held {percent(swollen.usual_share)} of them before"
     anomaly.explanations = [

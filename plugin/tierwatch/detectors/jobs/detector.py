@@ -150,7 +150,7 @@ class JobsDetector(Detector):
         if verdicts.score.max() < 1:
             return []
         anomalies = []
-        for found in self._unwell(window.names, verdicts, self._watch.unwell(bins), window.rows, clusters):
+        for found in self._unwell(window.names, verdicts, self._watch.unwell(bins, window.rows), window.rows, clusters):
             anomaly, habits = (
                 symptom_anomaly(found, window.jobs, window.period, window.fields),
                 self._habits.get(found.entity),
@@ -271,7 +271,9 @@ def _flow_anomalies(names: list[str], period: Period, rates: np.ndarray, judged:
     collapsed = (verdict == chart.BELOW) & (rates < _COLLAPSE * judged[:, chart.EXPECTED])
     stopped = np.flatnonzero((verdict == chart.SILENCE) | collapsed).tolist()
     if 0 in stopped:
-        return [flow_anomaly(ALL, [names[row] for row in stopped[1:]], period, rates[0], judged[0])]
+        # A quiet CE's own chart may notice only after the others have started again.
+        idle = sorted({*stopped, *np.flatnonzero(rates == 0).tolist()})
+        return [flow_anomaly(ALL, [names[row] for row in idle[1:]], period, rates[0], judged[0])]
     # One CE's lull is news only while the others work, and only if it is never idle at this hour.
     steady = [row for row in stopped if rates[0] > 0 and judged[row, chart.LOWER] > 0]
     return [flow_anomaly(names[row], [names[row]], period, rates[row], judged[row]) for row in steady]

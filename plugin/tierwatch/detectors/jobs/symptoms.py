@@ -66,10 +66,10 @@ class SymptomWatch:
         return float(_EDGES[_quantile(counts, 0.5)] / 2**0.25)
 
     def limits(self) -> dict[int, Limits]:
-        """By row, for jobs in flight. A CE whose jobs always wait long has limits of its own."""
+        """By row, for jobs in flight."""
         waits = self._learned[:, :DIED]
         jobs = waits.sum(axis=2)
-        seconds = np.maximum(_slow_after(waits[0]), _slow_after(waits) * (jobs >= _OWN_JOBS))
+        seconds = self._slow_seconds()[:, :DIED]
         beyond = (waits * (seconds[..., None] < _EDGES / 2**0.5)).sum(axis=2) / np.maximum(jobs, _OWN_JOBS)
         seconds[:, jobs[0] < _OWN_JOBS] = np.inf
         known = np.flatnonzero(self._learned.any(axis=(1, 2))).tolist() if self.is_ready else []
@@ -93,13 +93,13 @@ class SymptomWatch:
         deaths = np.column_stack([died, died & (durations[:, 5] < _AT_ONCE)])
         return np.hstack([waits, np.where(known[:, None], deaths, -1)])
 
-    def unwell(self, bins: np.ndarray) -> np.ndarray:
-        return bins >= self._first_bad
+    def unwell(self, bins: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return bins >= self._first_bad[rows]
 
     def judge(self, bins: np.ndarray, rows: np.ndarray, muted: np.ndarray, training: bool) -> Verdicts:
         """Judge one window's jobs, and then learn from them. `rows` are their CEs', or 0."""
         counted = ~muted[rows] | muted[0]
-        jobs, unwell = (self._totals(flags, rows, counted) for flags in (bins >= 0, self.unwell(bins)))
+        jobs, unwell = (self._totals(flags, rows, counted) for flags in (bins >= 0, self.unwell(bins, rows)))
         excess = unwell - jobs * np.minimum(self._usual + _TOLERATED_SHARE, (1 + self._usual) / 2)
         # Bursts are the users' doing, so what is normal on one CE is half expected on the others.
         limit = np.maximum(_FEWEST, _MARGIN * np.maximum(self._reach, self._reach.max(axis=0) / 2))
@@ -148,19 +148,20 @@ class SymptomWatch:
         np.add.at(self._pending.reshape(-1), rows[job] * SYMPTOMS * _BINS + cells, own * (rows[job] > 0))
         np.add.at(self._pending.reshape(-1), cells, np.minimum(own, weights[0, symptom]))
 
+    def _slow_seconds(self) -> np.ndarray:
+        """Shape (row, symptom). The site's limits, or a CE's own where its jobs always wait longer."""
+        median, ninth = (_EDGES[_quantile(self._learned, share)] for share in (0.5, 0.9))
+        slow = np.maximum(np.maximum(_SLOW_TIMES_MEDIAN * median, _SLOW_TIMES_NINTH_DECILE * ninth), NEVER_SLOW)
+        return np.maximum(slow[0], slow * (self._learned.sum(axis=2) >= _OWN_JOBS))
+
     def _settle(self) -> None:
-        self._first_bad = np.searchsorted(_EDGES, _slow_after(self._learned[0])) + 1
-        self._first_bad[DIED:] = 1
+        self._first_bad = np.searchsorted(_EDGES, self._slow_seconds()) + 1
+        self._first_bad[:, DIED:] = 1
         jobs = self._learned.sum(axis=2)
-        unwell = (self._learned * (np.arange(_BINS) >= self._first_bad[:, None])).sum(axis=2)
+        unwell = (self._learned * (np.arange(_BINS) >= self._first_bad[..., None])).sum(axis=2)
         # A CE with few jobs of its own is taken to be like the site.
         self._usual = (unwell + 20 * unwell[0] / np.maximum(jobs[0], 1)) / (jobs + 20)
         self.is_ready = bool(jobs[0].max() >= _ENOUGH_JOBS)
-
-
-def _slow_after(counts: np.ndarray) -> np.ndarray:
-    median, ninth = (_EDGES[_quantile(counts, share)] for share in (0.5, 0.9))
-    return np.maximum(np.maximum(_SLOW_TIMES_MEDIAN * median, _SLOW_TIMES_NINTH_DECILE * ninth), NEVER_SLOW)
 
 
 def _quantile(counts: np.ndarray, share: float) -> np.ndarray:

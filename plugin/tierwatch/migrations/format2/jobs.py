@@ -4,9 +4,14 @@ from collections import Counter
 
 import numpy as np
 
+from tierwatch.config.detectors import settings_of
+from tierwatch.config.detectors.jobs import JobsSettings
 from tierwatch.config.schema import Stream
 from tierwatch.features.blocks import State
 from tierwatch.redaction import redact
+
+_OLD_SCALE = [1.3, 30.0, 1.3]
+"""StrAP's radius, penalty and least radius, by format 1's defaults."""
 
 
 def upgrade(state: State, stream: Stream) -> State:
@@ -16,14 +21,18 @@ def upgrade(state: State, stream: Stream) -> State:
         reasons = [redact(reason) for reason in pending["reasons"]]
         features["pending"] = {**pending, "reasons": reasons, "users": [""] * len(pending["ids"])}
     if "jobs" in detectors:
-        detectors["jobs"] = _upgrade_jobs(detectors["jobs"])
+        detectors["jobs"] = _upgrade_jobs(detectors["jobs"], settings_of("jobs", stream))
     if "workload" in detectors:
         detectors["workload"] = {**detectors["workload"], "growth": {"queues": []}}
     return {**state, "features": features, "detectors": detectors}
 
 
-def _upgrade_jobs(state: State) -> State:
+def _upgrade_jobs(state: State, settings: JobsSettings) -> State:
     picture = state["picture"]
+    *scale, restarts = picture["model"]["scalars"]
+    if settings.vector == "log" and scale == _OLD_SCALE:
+        scalars = [settings.radius, settings.penalty, settings.radius, restarts]
+        picture = {**picture, "model": {**picture["model"], "scalars": scalars}}
     days = [{**day, "clusters": _redacted(day["clusters"])} for day in picture["days"]]
     return {
         **state,

@@ -9,14 +9,13 @@ happened. `with_sightings` turns such a document back into the sightings that it
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
 
 import numpy as np
 
 from tierwatch.config.jobs import STAGES
 from tierwatch.records.jobs.table import NO_STAGE, RUNNING, SCHEDULED, WAITING
 from tierwatch.source import Document
-from tierwatch.times import MINUTE, to_iso
+from tierwatch.times import MINUTE, from_iso, to_iso
 
 NEVER_SLOW = 10 * MINUTE
 """A stage that takes less is never a fault."""
@@ -63,20 +62,22 @@ def with_sightings(documents: Iterable[Document]) -> Iterator[Document]:
     listed: set[str] = set()
     for document in documents:
         job = document["job"]
-        # Two listings of a queue may lie days apart, and the job did not wait for all that time.
-        if job.get("traced") or (job["id"] and job["id"] in listed and job["status"] != "unfinished"):
+        if job.get("traced"):
             for number, attempt in enumerate(_earlier_attempts(job)):
                 yield from _sightings({**job, "ce": "", **attempt, "retries": number}, attempt["ended"])
             yield from _sightings(job, job.get("since", document["@timestamp"]))
-        if job["status"] == "unfinished":
+        elif job.get("stage", "running") != "running":
             listed.add(job["id"])
-        else:
-            listed.discard(job["id"])
+        elif job["id"] in listed:
+            listed.remove(job["id"])
+            # Two listings of a queue may lie days apart, and the job did not wait for all that time.
+            if job["status"] != "unfinished" and "running" in job["duration"]:
+                yield _left(job, to_iso(from_iso(document["@timestamp"]) - job["duration"]["running"]))
         yield {**document, "@timestamp": job["since"]} if job.get("traced") and "since" in job else document
 
 
 def _earlier_attempts(job: Document) -> list[Document]:
-    attempts = job.get("attempts") if job.get("traced") else None
+    attempts = job.get("attempts")
     if not isinstance(attempts, list):
         return []
     return [item for item in attempts if isinstance(item, dict) and {"ended", "duration"} <= item.keys()]
@@ -84,12 +85,11 @@ def _earlier_attempts(job: Document) -> list[Document]:
 
 def _sightings(job: Document, until: str) -> Iterator[Document]:
     """On entering and leaving each stage that lasted long enough to matter."""
-    # A job is submitted once, however often it is tried; and a listing shows only the queue.
-    first = bool(job["retries"]) if job.get("traced") else SCHEDULED
-    stages = [stage for stage in STAGES[first:] if stage in job["duration"]]
+    # A job is submitted once, however often it is tried.
+    stages = [stage for stage in STAGES[bool(job["retries"]) :] if stage in job["duration"]]
     if all(job["duration"][stage] < NEVER_SLOW for stage in stages if stage != "running"):
         return
-    entered = datetime.fromisoformat(until).timestamp() - sum(job["duration"][stage] for stage in stages)
+    entered = from_iso(until) - sum(job["duration"][stage] for stage in stages)
     was_long = False
     for stage in stages:
         is_long = stage != "running" and job["duration"][stage] >= NEVER_SLOW
@@ -100,4 +100,9 @@ def _sightings(job: Document, until: str) -> Iterator[Document]:
             yield {"@timestamp": time, "job": {**facts, "status": "unfinished", "stage": stage, "since": time}}
         entered, was_long = entered + job["duration"][stage], is_long
     if was_long and "since" not in job:
-        yield {"@timestamp": until, "job": {"id": job["id"], "retries": job["retries"], "status": "unfinished"}}
+        yield _left(job, until)
+
+
+def _left(job: Document, time: str) -> Document:
+    """A sighting that says only that the job waits no more."""
+    return {"@timestamp": time, "job": {"id": job["id"], "retries": job["retries"], "status": "unfinished"}}
