@@ -8,7 +8,7 @@ from tierwatch.config.schema import Config, ExplanationSettings
 from tierwatch.engine.scorer import StreamScorer
 from tierwatch.migrations import upgrade_models
 from tierwatch.store.findings_json import findings_json
-from tierwatch.times import Period, SystemClock, to_iso
+from tierwatch.times import Clock, Period, to_iso
 
 REASON = "no proxy for /DC=org/CN=Robot Seven of account grid07, token=hunter2"
 WHOLE = Period(MONDAY, at(1, 6))
@@ -29,7 +29,7 @@ def documents(preset):
 def scorer_of(preset, mask_users):
     config = Config(explanations=ExplanationSettings(mask_users=mask_users))
     stream = config.stream("jobs", kind="jobs", jobs=JobMapping(preset))
-    return stream, StreamScorer(config, stream, source_of(stream, documents(preset)), SystemClock())
+    return stream, StreamScorer(config, stream, source_of(stream, documents(preset)), Clock())
 
 
 @pytest.mark.parametrize("preset", ["tierwatch", "glite_lb"])

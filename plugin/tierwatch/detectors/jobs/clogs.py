@@ -60,8 +60,8 @@ class WaitingRoom:
 
     def __init__(self) -> None:
         self._waiters: dict[str, Waiter] = {}
-        self._listed: dict[str, float] = {}
-        """When each CE's queue was last listed."""
+        self._listed: dict[str, list[float]] = {}
+        """When each CE's queue was last listed, and the time before."""
         self._heard = 0.0
         self.left_out = 0
 
@@ -80,7 +80,9 @@ class WaitingRoom:
         for job_id, waiter in zip(both.ids.tolist(), map(Waiter, *(c.tolist() for c in columns)), strict=True):
             self._waiters.pop(job_id, None)
             if waiter.listed:
-                self._listed[waiter.ce] = waiter.listed
+                last = self._listed.setdefault(waiter.ce, [waiter.listed, 0.0])[0]
+                if waiter.listed > last + _ONE_LISTING:
+                    self._listed[waiter.ce] = [waiter.listed, last]
             if job_id and 0 <= waiter.stage < RUNNING and waiter.since > 0:
                 self._waiters[job_id] = waiter
         for job_id in list(islice(self._waiters, max(0, len(self._waiters) - MOST_PENDING))):
@@ -94,7 +96,9 @@ class WaitingRoom:
         for job_id, (ce, stage, since, listed, user) in self._waiters.items():
             waited = (listed or self._heard) - since
             if listed:
-                has_left = listed < max(self._listed[ce] - _ONE_LISTING, self._heard - _LISTING_LAPSES)
+                # An empty queue gives no listing, so one also lapses when the next is overdue.
+                last, before = self._listed[ce]
+                has_left = listed < max(last - _ONE_LISTING, self._heard - min(2 * (last - before), _LISTING_LAPSES))
             else:
                 has_left = waited > PATIENCE
             if has_left:
