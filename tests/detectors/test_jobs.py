@@ -23,7 +23,7 @@ def site_with(kind, days=(3,), length=4, hours=4, vector="log"):
     ("fault", "kinds", "words"),
     [
         ("clogged_logmonitor", {"slow_stage"}, "at CE accept"),
-        ("black_hole", {"black_hole"}, "on ce03 die 7 s after they start"),
+        ("black_hole", {"black_hole"}, "on ce03 die 6 s after they start"),
         ("stalled_queue", {"slow_stage"}, "ce03"),
         ("empty_success", {"new_cluster"}, "on ce03, from 6 users, end without an error after only"),
         ("flow_stop", {"flow_stop"}, "No job has run to its end"),
