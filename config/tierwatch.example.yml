@@ -11,6 +11,12 @@ kibana:
 
 alerts:
   webhook_url_file: /etc/tierwatch/webhook    # Slack or Mattermost; the address is a secret
+  channels:
+    pager: {url_env: PAGER_URL}    # any Apprise address, such as pagerduty://routingkey@apikey
+  routes:
+    - {channels: [pager], min_severity: high}    # the webhook has no route, so it gets everything
+  remind_every: 4h    # until `tierwatch ack ID`
+  digest: "08:00"     # what did not page
 
 timezone: Europe/Rome    # daily and weekly rhythms follow this clock
 window: 15m
