@@ -40,7 +40,7 @@ def end_to_end(folder, capsys, connect, become=lambda user: []):
         assert main([*command, "--config", config]) == 0
     said = capsys.readouterr().out
     assert said.count("storm on a has been silent for 3 h") == 1
-    assert all(words in said for words in ("installed raw log template", "skipped   alerts", "dormant"))
+    assert all(words in said for words in ("installed raw log template", "skipped   alerts", "archive"))
     assert main(["uninstall", "--yes", "--results", *connect, *become("setup")]) == 0
     assert "remove  index tierwatch-windows-2024.03" in capsys.readouterr().out
     return said

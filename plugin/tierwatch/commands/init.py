@@ -37,6 +37,8 @@ def run(args: argparse.Namespace) -> None:
     if not streams:
         notes.append("found no index of logs, jobs or metrics, so the config holds one stream to edit")
         streams = [Proposal({"name": "storm", "index": "storm-*"})]
+    if archives := [stream.settings["name"] for stream in streams if "archive" in stream.settings]:
+        warn(f"nothing has come for a week to {', '.join(archives)}; if more should, remove `archive` from the config")
     for note in notes:
         warn(note)
     given = {key: value for key, value in vars(connection).items() if value != getattr(Connection, key)}
