@@ -37,11 +37,11 @@ if __name__ == "__main__":
     results = {}
     for path in sorted(DATA.glob("loghub/*.structured.csv.gz")):
         with gzip.open(path, "rt", newline="") as file:
-            lines, true = map(
-                list, zip(*((row["Content"], row["EventId"]) for row in csv.DictReader(file)), strict=True)
-            )
+            rows = list(csv.DictReader(file))
+        true, contents = [row["EventId"] for row in rows], [row["Content"] for row in rows]
+        whole = path.with_name(path.name.replace(".structured.csv.gz", ".log")).read_text().splitlines()
         results[path.name.partition("_")[0]] = [
-            grouping_accuracy(mine(lines), true) for mine in (mine_templates, by_drain3)
+            grouping_accuracy(mine(lines), true) for lines in (whole, contents) for mine in (mine_templates, by_drain3)
         ]
-    for name, (own, peer) in {**results, "mean": np.mean(list(results.values()), axis=0)}.items():
-        print(f"{name}: {own:.3f}; drain3 {peer:.3f}")
+    for name, row in {**results, "mean": np.mean(list(results.values()), axis=0)}.items():
+        print("{}: whole lines {:.3f}, drain3 {:.3f}; without headers {:.3f}, drain3 {:.3f}".format(name, *row))

@@ -1,0 +1,199 @@
+"""A line's skeleton: its text with `VARIABLE` for each number, id, path and address.
+
+Lines with one skeleton have one template, so only one of them has to be read in Python.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tierwatch.algorithms.jit import kernel
+
+VARIABLE = "\x01"
+MOST_WORDS = 64
+MOST_BYTES = 2000
+_ROOM = 2 * MOST_BYTES + 8
+_MARK, _SPACE, _NEWLINE = ord(VARIABLE), ord(" "), ord("\n")
+
+_LOWER, _UPPER, _DIGIT, _DOT, _SLASH, _NOT_HEX, _BREAK, _ENDS_PATH, _ENDS_NAME = (1 << bit for bit in range(9))
+
+
+def _byte_classes() -> np.ndarray:
+    classes = np.full(256, _NOT_HEX, np.int64)
+    classes[list(b"abcdefABCDEF")] = 0
+    for members, flag in (
+        (range(ord("a"), ord("z") + 1), _LOWER),
+        (range(ord("A"), ord("Z") + 1), _UPPER),
+        (b"0123456789", _DIGIT),
+        (b".", _DOT),
+        (b"/\\@", _SLASH),
+        ([*range(33), *b"\"'()[]{}<>,;=|:"], _BREAK),
+        ([*range(33), *b"\"'()[]<>"], _ENDS_PATH),
+        (b"\"'>])#\r\n", _ENDS_NAME),
+    ):
+        classes[list(members)] |= flag
+    return classes
+
+
+_CLASSES = _byte_classes()
+_ERROR, _EXCEPTION, _USER, _NAME, _HTTP, _STATUS, _ERR, _FAIL, _GLOG = (
+    np.frombuffer(text, np.uint8)
+    for text in (b"Error", b"Exception", b" user ", b"CN=", b"HTTP/", b"status", b" err", b" fail", b"IWEF")
+)
+
+
+@kernel(inline="always")
+def _is_at(data: np.ndarray, at: int, start: int, end: int, text: np.ndarray) -> bool:
+    if at < start or at + len(text) > end:
+        return False
+    same = 0
+    while same < len(text) and data[at + same] == text[same]:
+        same += 1
+    return same == len(text)
+
+
+@kernel(inline="always")
+def _names_exception(data: np.ndarray, start: int, end: int) -> bool:
+    return _is_at(data, end - 5, start, end, _ERROR) or _is_at(data, end - 9, start, end, _EXCEPTION)
+
+
+@kernel
+def _path_end(data: np.ndarray, first: int, at: int, end: int) -> int:
+    """A certificate's name, unlike a path, goes on past spaces."""
+    stop = _ENDS_PATH
+    while at < end and not _CLASSES[data[at]] & stop:
+        if data[at] == 61 and _is_at(data, at - 2, first, end, _NAME):
+            stop = _ENDS_NAME
+        at += 1
+    return at
+
+
+@kernel
+def _append_exception(data: np.ndarray, at: int, end: int, out: np.ndarray, size: int) -> int:
+    """The first exception that begins one of a record's further lines tells its traces apart."""
+    while at < end:
+        at += 1
+        first = at
+        while at < end and not _CLASSES[data[at]] & _BREAK:
+            at += 1
+        if at - first < 200 and _names_exception(data, first, at):
+            out[size] = _NEWLINE
+            out[size + 1 : size + 1 + at - first] = data[first:at]
+            return size + 1 + at - first
+        while at < end and data[at] != _NEWLINE:
+            at += 1
+    return size
+
+
+@kernel
+def _write(data: np.ndarray, start: int, record_end: int, out: np.ndarray) -> int:
+    end = min(record_end, start + MOST_BYTES)
+    at, size, words, request_end = start, 0, 0, -9
+    while at < end and data[at] != _NEWLINE and words < MOST_WORDS:
+        if _CLASSES[data[at]] & _BREAK:
+            out[size] = data[at] if data[at] != _MARK else _SPACE
+            size, at = size + 1, at + 1
+            continue
+        first, seen = at, 0
+        while at < end and not _CLASSES[data[at]] & _BREAK:
+            seen |= _CLASSES[data[at]]
+            at += 1
+        words += 1
+        is_status = False
+        if seen & _SLASH:
+            varies = at - first != 3 or data[first + 1] != 47 or seen & _DIGIT != 0  # I/O is a word
+            if varies:
+                at = _path_end(data, first, at, end)
+            if _is_at(data, first, first, end, _HTTP):
+                request_end = at
+        elif seen & _DIGIT:
+            varies = not _names_exception(data, first, at)
+            if at - first == 3 and not seen & (_LOWER | _UPPER | _DOT):
+                is_status = first - request_end == 2
+                is_named = _is_at(data, first - 7, start, end, _STATUS) or _is_at(data, first - 8, start, end, _STATUS)
+                varies = not (data[first] == 53 and (is_status or is_named))  # a server's errors stay: 5xx
+            elif at - first == 1 and data[first] == 48:
+                varies = not (_is_at(data, at, at, end, _ERR) or _is_at(data, at, at, end, _FAIL))  # "0 errors"
+            elif first == start and at - first == 5 and (_GLOG == data[first]).any():
+                out[size] = data[first]  # the level in E0304 10:00:01
+                size += 1
+        elif at - first == 2 and _is_at(data, first, first, end, _NAME):
+            varies, at = True, _path_end(data, first, at, end)
+        elif seen & _DOT and not seen & _UPPER and seen & _LOWER:
+            last = at - 1
+            while data[last] == 46:
+                last -= 1
+            while last > first and data[last] != 46:
+                last -= 1
+            varies = last > first
+        else:
+            varies = at - first >= 8 and not seen & _NOT_HEX
+            if first - start >= 6 and data[first - 2] == 114 and _is_at(data, first - 6, start, end, _USER):
+                varies = at == end or data[at] != 61
+        if varies:
+            out[size] = _MARK
+            size += 1
+        else:
+            for position in range(first, at):
+                out[size] = data[position]
+                size += 1
+        if is_status:  # the rest of an access log's line is the client's choice
+            out[size] = _SPACE
+            out[size + 1] = _MARK
+            return size + 2
+    if at < end and data[at] == _NEWLINE:
+        return _append_exception(data, at, record_end, out, size)
+    return size
+
+
+@kernel
+def hash_skeletons(data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    out, hashes = np.zeros(_ROOM, np.uint8), np.empty(len(starts), np.int64)
+    eights = out.view(np.uint64)
+    for row in range(len(starts)):
+        size = _write(data, starts[row], ends[row], out)
+        for position in range(size, size + 8):
+            out[position] = 0
+        value = np.uint64(size)
+        for position in range((size + 7) // 8):
+            value = (value ^ eights[position]) * np.uint64(0x9E3779B97F4A7C15)
+            value ^= value >> np.uint64(29)
+        hashes[row] = np.int64(value >> np.uint64(1))
+    return hashes
+
+
+@kernel
+def hold_stems(data: np.ndarray, starts: np.ndarray, ends: np.ndarray, stems: np.ndarray) -> np.ndarray:
+    """Whether each record's skeleton holds one of the stems, in any case. `stem_table` makes them."""
+    out, holds = np.zeros(_ROOM, np.uint8), np.zeros(len(starts), np.bool_)
+    for row in range(len(starts)):
+        recent = 0
+        for position in range(_write(data, starts[row], ends[row], out)):
+            recent = (recent << 5 | out[position] & 31) & 0xFFFFF
+            if stems[recent]:
+                holds[row] = True
+                break
+    return holds
+
+
+def stem_table(words: Iterable[str]) -> np.ndarray:
+    """Of the first four characters of each word, at five bits each: it may find too much, never too little."""
+    table = np.zeros((32,) * 4, np.bool_)
+    for word in words:
+        table[tuple(byte & 31 for byte in word.encode()[:4])] = True
+    return table.ravel()
+
+
+def skeleton(line: str) -> str:
+    """
+    >>> skeleton("read 12 bytes of /data/f from se.example.org").replace(VARIABLE, "_")
+    'read _ bytes of _ from _'
+    """
+    data, out = np.frombuffer(line.encode(errors="replace"), np.uint8), np.empty(_ROOM, np.uint8)
+    return out[: _write(data, 0, len(data), out)].tobytes().decode(errors="replace")
+
+
+def hash_lines(lines: Sequence[str]) -> list[int]:
+    encoded = [line.encode(errors="replace") for line in lines]
+    bounds = np.cumsum([0, *map(len, encoded)])
+    return hash_skeletons(np.frombuffer(b"".join(encoded), np.uint8), bounds[:-1], bounds[1:]).tolist()

@@ -1,0 +1,78 @@
+"""How bad a line sounds: by its level or status where it has one, and else by its words."""
+
+import re
+from enum import IntEnum
+
+from tierwatch.algorithms.templates.skeleton import VARIABLE
+
+
+class Trouble(IntEnum):
+    NONE = 0
+    WARNING = 1
+    ERROR = 2
+    FATAL = 3
+
+
+LEVELS = {
+    name: trouble
+    for trouble, names in (
+        (Trouble.NONE, "trace debug fine finer finest verbose info information informational notice note log audit"),
+        (Trouble.WARNING, "warn warning"),
+        (Trouble.ERROR, "err error severe"),
+        (Trouble.FATAL, "crit critical alert emerg emergency fatal panic"),
+    )
+    for name in names.split()
+}
+
+# A cluster is searched for these as they stand, so each form of a word is listed.
+WORDS = {
+    Trouble.FATAL: "fatal panic panicked segfault segmentation oom oops corrupt corrupted corruption".split(),
+    Trouble.ERROR: (
+        "error errors fail fails failed failing failure failures exception traceback cannot can't couldn't unable "
+        "denied refused unreachable unavailable unresponsive aborted aborting abort crash crashed died killed "
+        "deadlock exhausted abnormally broken hung"
+    ).split(),
+    Trouble.WARNING: "timeout invalid rejected lost exceeded unexpected degraded".split(),
+}
+PHRASES = {
+    Trouble.FATAL: ["out of memory", "no space left", "core dumped", "read-only file system"],
+    Trouble.ERROR: ["timed out", "could not", "not responding", "too many", "is down", "is full", "blocked for more"],
+    Trouble.WARNING: [],
+}
+
+_SOUNDS = {
+    trouble: re.compile(rf"(?<![\w-])(?:{'|'.join([*words, *PHRASES[trouble]])})(?!\w)")
+    for trouble, words in WORDS.items()
+}
+_ALL_IS_WELL = re.compile(
+    rf"\b(?:0|no|without|zero) (?:errors?|failures?|failed)|\b(?:errors|failures|failed|timeout) ?[=:] ?{VARIABLE}"
+    r"|\berror ?[=:] ?(?:none|null|nil|false)|non-fatal"
+)
+EXCEPTION = re.compile(r"[\w.$]*[a-zA-Z0-9](?:Error|Exception)\b")
+_SERVER_ERROR = re.compile(r"(?<!\w)5\d\d(?!\w)")
+
+
+def judge(level: str, text: str) -> Trouble:
+    """`text` is from a skeleton, whose only numbers are a server's errors and the 0 of "0 errors"."""
+    if _SERVER_ERROR.search(text):
+        return max(Trouble.ERROR, LEVELS.get(level, Trouble.NONE))
+    return LEVELS[level] if level in LEVELS else sound_of(text)
+
+
+def sound_of(text: str) -> Trouble:
+    plain = _ALL_IS_WELL.sub("", text.lower())
+    heard = next((trouble for trouble, sound in _SOUNDS.items() if sound.search(plain)), Trouble.NONE)
+    if "outofmemory" in plain:
+        return Trouble.FATAL
+    is_exception = ("Error" in text or "Exception" in text) and EXCEPTION.search(text)
+    return max(heard, Trouble.ERROR) if is_exception else heard
+
+
+def stems() -> list[str]:
+    """Every skeleton that tells of trouble holds the first four characters of one of these."""
+    return [
+        *(name for name, trouble in LEVELS.items() if trouble),
+        *(word for listed in (WORDS, PHRASES) for words in listed.values() for word in words),
+        *(f"{before}5{digit}" for before in ('" ', ": ", "s ", "s=", "s:", "= ") for digit in range(10)),
+        *(f"{letter}{VARIABLE} {VARIABLE}" for letter in "WEF"),
+    ]

@@ -1,0 +1,100 @@
+"""What a line says once its header is off: the stamp, host, PID, level, logger and request context."""
+
+import re
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from tierwatch.algorithms.templates.skeleton import VARIABLE as V
+from tierwatch.algorithms.templates.skeleton import skeleton
+from tierwatch.algorithms.templates.trouble import EXCEPTION, LEVELS, Trouble, judge
+
+ANY = "<*>"
+
+Role = Literal["message", "frame", "source", "exception"]
+"""The last three are lines of a stack trace. Only a frame is one for certain."""
+
+
+class Wording(NamedTuple):
+    words: tuple[str, ...]
+    level: str
+    """In lower case; empty if the line has none."""
+    trouble: Trouble
+    role: Role
+
+
+_MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_DATE = re.compile(rf"\b(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun),? +(?:{V} )?)?{_MONTH} +(?={V})|(?<={V} )(?:UTC|GMT|CES?T)\b")
+_COLOUR = re.compile(rf"\x1b\[{V}(?:;{V})*")
+_SYSLOG = re.compile(rf"(?:<{V}>)?{V}(?: +{V})*:{V}:{V}(?::{V})? (?P<host>[^\s:]+) [^\s:]+: ")
+_NAMES = "|".join(sorted(LEVELS, key=len, reverse=True))
+_LEVEL = re.compile(
+    rf"(?<![\w.$-])({_NAMES.upper()})(?![\w.$=-])"
+    rf"|(?i:[\[<(|] ?(?:\w*:)?({_NAMES}) *[\]>)|]|\b(?:level|lvl|severity)\"?[=:] ?\"?({_NAMES})\b\"?)"
+    rf"|^[^A-Za-z]*(?i:(?!trace|log|audit)({_NAMES}))(?=:|\t| +[-|\[])"
+    rf"|^([IWEF])(?={V} {V})(?:[^\]]*\])?"
+)
+_LETTERS = {"I": "info", "W": "warning", "E": "error", "F": "fatal"}
+_BRACKETS = r"\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\([^()]*\)"
+_BRACKETED = re.compile(rf"{_BRACKETS}|\[[^\]]*$")
+_PROSE = re.compile(r"(?<![\w.\"-])[A-Za-z][a-z]+(?![\w.=:\"-])")
+_HEADER_PART = re.compile(
+    rf"\s*(?:{_BRACKETS}|[-:|,\]]+|{V}(?![\w(])|msg=|(?:pid|tid|thread|ts|time|caller|logger)=\S+"
+    r"|(?![\w.$]*(?:Error|Exception)\b)[\w$]+(?:\.[\w$]+)+(?=[:\s]|$)|(?<=:)[\w.]+:(?=\S))"
+)
+_FRAME = re.compile(
+    rf"File \"[^\"]*\", line |at (?:[\w.$<>{V}]+ ?\(|{V}:{V})|Traceback \(most recent|\.\.\. {V} (?:more|common)"
+    r"|Call Trace:|During handling of the above|The above exception was|goroutine \W+running|\[?<\W>\]?|[~^]+$"
+)
+_RAISED = re.compile(rf"Caused by: |(?:{EXCEPTION.pattern}|Exception)(?::|$)")
+_RUNS = re.compile(rf"{V}(?:[ ,:;]*{V})+")
+_URL = re.compile(rf"\b[a-z]+:{V}")
+_EMPTY = re.compile(rf"\({V}?\)")
+_LETTER = re.compile(r"[^\W\d_]")
+
+
+def read_line(line: str, level: str = "") -> Wording:
+    """`level` is what the record's own field says, and outranks the text."""
+    return _read(skeleton(line), level.strip().lower())
+
+
+@lru_cache(maxsize=4096)
+def _read(masked: str, given_level: str) -> Wording:
+    text, _, exception = masked.partition("\n")
+    text = _DATE.sub(f"{V} ", _COLOUR.sub("", text)).rstrip()
+    if (syslog := _SYSLOG.match(text)) and syslog["host"].lower() not in LEVELS and syslog["host"][0] != "[":
+        text = text[syslog.end() :] if not _LEVEL.search(syslog[0]) else text
+    level, text = _take_level(text)
+    level = given_level if given_level in LEVELS else level
+    at = 0
+    while part := _HEADER_PART.match(text, at):
+        at = part.end()
+    body = text[at:]
+    role = _role(body)
+    if not _LETTER.search(body) and judge("", text):
+        body, role = text, "message"  # all that it says is in brackets
+    if exception and exception not in body:
+        body = f"{body} {exception}"
+    words = _RUNS.sub(V, _EMPTY.sub(f"({V})", _URL.sub(V, body))).replace(V, ANY).split()
+    return Wording(tuple(words), level, judge(level, body), role)
+
+
+def _take_level(text: str) -> tuple[str, str]:
+    """The level, and what follows it. In "setting the state to ERROR" the word is no level."""
+    found = _LEVEL.search(text)
+    if not found:
+        return "", text
+    name = next(filter(None, found.groups()))
+    level = _LETTERS.get(name) or name.lower()
+    if len(_PROSE.findall(_BRACKETED.sub("", text[: found.start()]))) <= 1:
+        rest = text[found.end() :]
+        return level, rest if _LETTER.search(rest) or not _PROSE.search(_BRACKETED.sub("", text)) else text
+    return ("" if found[1] else level), text
+
+
+def _role(body: str) -> Role:
+    said = body.lstrip()
+    if not _LETTER.search(said) or _FRAME.match(said):
+        return "frame"
+    if body.startswith(("    ", "\t", " \t")):
+        return "source"
+    return "exception" if _RAISED.match(said) else "message"
