@@ -1,12 +1,13 @@
 """What the engine may ask of a stream's records, whether they sit in a cluster or in files."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from tierwatch.redaction import Cleaner
 from tierwatch.times import Grid, Period
 
 ALL = "(all)"
@@ -28,6 +29,34 @@ class LineCounts:
     failures: np.ndarray
 
 
+@dataclass(slots=True)
+class Alike:
+    """Lines of one window that differ only in their variable parts."""
+
+    window: int
+    """Its position in the grid."""
+    shape: int
+    """The hash of their skeleton."""
+    example: str
+    hosts: dict[str, int]
+    """Lines from each host; under MISSING where that is not known."""
+    level: str = ""
+    user: str = ""
+    """`level` and `user` are from the example's fields, not from its text."""
+
+
+@dataclass
+class MessageCounts:
+    groups: list[Alike] = field(default_factory=list)
+    lines: dict[str, np.ndarray] = field(default_factory=dict)
+    """All lines a window from each host, whether or not they are in a group."""
+    partial: set[int] = field(default_factory=set)
+    """The windows with more kinds of line than could be read."""
+    watched: list[Document] = field(default_factory=list)
+    """JSON values for the source to be given back with the next grid."""
+    note: str = ""
+
+
 class Source(Protocol):
     """One stream's records. Field names are dotted. An incomplete answer is an error, never a low count."""
 
@@ -42,6 +71,9 @@ class Source(Protocol):
 
     def line_counts(self, grid: Grid) -> dict[str, LineCounts]:
         """Records, and failed ones, for each entity that has any in the grid."""
+
+    def messages(self, grid: Grid, watched: Sequence[Document], cleaner: Cleaner) -> MessageCounts:
+        """What the lines say. A cluster leaves out the harmless ones that it does not watch."""
 
     def count(self, grid: Grid, by: Sequence[str]) -> dict[Group, np.ndarray]:
         """Records a bucket for each combination of the `by` fields that occurs in the grid."""
@@ -72,6 +104,12 @@ def field_value(document: Mapping[str, Any], name: str) -> Any:
             return value
         dot = name.find(".", dot + 1)
     return None
+
+
+def field_text(document: Mapping[str, Any], name: str) -> str:
+    value = field_value(document, name.removesuffix(".keyword"))
+    value = value[0] if isinstance(value, list) and value else value
+    return "" if value is None or isinstance(value, dict | list) else str(value)
 
 
 def matching(names: Iterable[str], patterns: Sequence[str]) -> list[str]:

@@ -2,18 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 from functools import cached_property
 
 import numpy as np
 
+from tierwatch.algorithms.templates.trouble import Trouble
 from tierwatch.cluster.client import Cluster
 from tierwatch.cluster.fields import NUMBERS, FieldMap, Term
+from tierwatch.cluster.messages.census import still_written, watch_list
+from tierwatch.cluster.messages.queries import Pattern, Queries
+from tierwatch.cluster.messages.search import Search
 from tierwatch.cluster.timeline import Timeline
 from tierwatch.config.schema import Stream, as_query
 from tierwatch.errors import ClusterError, ConfigError
-from tierwatch.source import ALL, MISSING, Document, Group, LineCounts, Statistic, matching
+from tierwatch.features.messages import MessageTally
+from tierwatch.redaction import Cleaner
+from tierwatch.source import ALL, MISSING, Document, Group, LineCounts, MessageCounts, Statistic, matching
 from tierwatch.times import DAY, Grid, Period
 
+TEXTS = ("text", "match_only_text")
 _MOST_BUCKETS = 60_000
 _MOST_GROUPS = 20_000
 _REPLY = "aggregations.**.key,aggregations.**.doc_count,aggregations.**.sum_other_doc_count"
@@ -57,16 +65,37 @@ class ClusterSource:
         stream = self._stream
         by = [stream.entity] if stream.entity else []
         failed = as_query(stream.failure_filter or {"match": {stream.fields.outcome: "failure"}})
-        lines = self._count(grid, by, [])
-        failures = self._count(grid, by, [failed]) if lines else {}
+        lines = self.count_where(grid, by, [])
+        failures = self.count_where(grid, by, [failed]) if lines else {}
         # Documents may arrive between the two requests.
         return {
             group[0] if group else ALL: LineCounts(counts, np.minimum(counts, failures.get(group, 0)))
             for group, counts in lines.items()
         }
 
+    def messages(self, grid: Grid, watched: Sequence[Document], cleaner: Cleaner) -> MessageCounts:
+        fields = self._stream.fields
+        message, level = (name.removesuffix(".keyword") for name in (fields.message, fields.level))
+        mapped = self._fields([message, level])
+        is_searchable = bool(set(mapped.types(message)) & set(TEXTS))
+        has_level = bool(mapped.types(level)) and not set(mapped.types(level)) & set(NUMBERS)
+        note = f"{message} is not mapped as text, so only lines whose {level} tells of trouble are read"
+        note = note if mapped.types(message) and not is_searchable else ""
+        if not (is_searchable or (has_level and note)):
+            return MessageCounts(note=note)
+        queries = Queries(fields, cleaner, message if is_searchable else "", level if has_level else "")
+        search = Search(self, queries, grid, self._by_host)
+        lines = {group[0] if group else MISSING: counts for group, counts in self.count(grid, self._by_host).items()}
+        if not lines:
+            return MessageCounts(watched=list(watched), note=note)
+        groups = search.troubles(MessageTally(self._stream, grid))
+        patterns = watch_list(search, [Pattern(**saved) for saved in watched]) if is_searchable else []
+        harmless = search.count(Trouble.NONE, patterns)
+        kept = [asdict(pattern) for pattern in still_written(patterns, harmless, grid)]
+        return MessageCounts(groups + harmless, lines, search.partial, kept, note)
+
     def count(self, grid: Grid, by: Sequence[str]) -> dict[Group, np.ndarray]:
-        return self._count(grid, by, [])
+        return self.count_where(grid, by, [])
 
     def measure(
         self, grid: Grid, fields: Mapping[str, Statistic], by: Sequence[str]
@@ -112,6 +141,21 @@ class ClusterSource:
                 lines += [(hit["sort"][0] / timeline.units, hit.get("_source", {})) for hit in reply["hits"]["hits"]]
         return [sorted(lines, key=lambda line: line[0])[:limit] for lines in found]
 
+    def first_where(self, period: Period, filters: Sequence[Document], limit: int) -> list[tuple[float, Document]]:
+        fields, timeline = self._stream.fields, self._timeline
+        wanted = (fields.message, fields.level, fields.user, self._stream.entity or fields.host)
+        body = {
+            "size": limit,
+            "sort": [timeline.ascending(), "_doc"],
+            "track_total_hits": False,
+            "query": self._query(period, filters),
+            "_source": [name.removesuffix(".keyword") for name in wanted],
+        }
+        reply = self._cluster.search(self._stream.index, body, keep="hits.hits.sort,hits.hits._source")
+        return [
+            (hit["sort"][0] / timeline.units, hit.get("_source", {})) for hit in reply.get("hits", {}).get("hits", [])
+        ]
+
     def scan(self, period: Period, fields: Sequence[str]) -> Iterator[list[Document]]:
         for page in self._cluster.pages(self._stream.index, self._query(period), self._source_filter(fields)):
             yield [hit.get("_source", {}) for hit in page]
@@ -123,6 +167,18 @@ class ClusterSource:
     @cached_property
     def _all_fields(self) -> FieldMap:
         return FieldMap(self._cluster, self._stream.index)
+
+    @cached_property
+    def _by_host(self) -> list[str]:
+        """A stream without an entity is still counted by host, where its mapping allows."""
+        if self._stream.entity:
+            return [self._stream.entity]
+        by = [self._stream.fields.host]
+        try:
+            list(self._fields(by).parts(by))
+        except ConfigError:
+            return []
+        return by
 
     @cached_property
     def _numeric(self) -> list[str]:
@@ -146,7 +202,7 @@ class ClusterSource:
         body = {"size": 0, "track_total_hits": False, "query": self._query(period), "aggs": {"a": aggregation}}
         return self._cluster.search(self._stream.index, body)["aggregations"]["a"]
 
-    def _count(self, grid: Grid, by: Sequence[str], filters: list[Document]) -> dict[Group, np.ndarray]:
+    def count_where(self, grid: Grid, by: Sequence[str], filters: list[Document]) -> dict[Group, np.ndarray]:
         counts: dict[Group, np.ndarray] = defaultdict(lambda: np.zeros(len(grid)))
         for group, at, buckets in self._series(grid, by, filters, {}):
             counts[group][at] += [bucket["doc_count"] for bucket in buckets]

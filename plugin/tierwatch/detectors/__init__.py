@@ -6,6 +6,7 @@ from tierwatch.detectors.contract import Detector
 
 _CLASSES = {
     "log_rate": "LogRateDetector",
+    "messages": "MessagesDetector",
     "jobs": "JobsDetector",
     "workload": "WorkloadDetector",
     "invariants": "InvariantsDetector",

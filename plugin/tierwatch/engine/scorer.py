@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from tierwatch import detectors
 from tierwatch.config.detectors import enabled_detectors, settings_of
 from tierwatch.config.schema import Config, Stream
-from tierwatch.detectors.contract import Context
+from tierwatch.detectors.contract import Context, Detector
 from tierwatch.documents.findings import Findings
 from tierwatch.documents.responses import Verdict
 from tierwatch.engine.stamping import Stamper
 from tierwatch.explanations.episodes import EpisodeExplainer
 from tierwatch.features.blocks import FeatureBuilder, State
+from tierwatch.features.messages import MessageBuilder
 from tierwatch.incidents.memory import VerdictMemory
 from tierwatch.mutes import MuteSchedule
 from tierwatch.redaction import Cleaner
@@ -23,6 +24,9 @@ _BLOCK_DOCUMENTS = 20_000
 _BLOCK_NUMBERS = 1_000_000
 _LONGEST_BLOCK = 16 * DAY
 _FIRST_BLOCK = 4 * HOUR
+
+# The two kinds of block, by their builders' keys in the saved state.
+_NUMBERS, _TEXT = "features", "text"
 
 
 @dataclass(frozen=True)
@@ -53,11 +57,14 @@ class StreamScorer:
         self._memory = VerdictMemory(stream.name, verdicts)
         faults = self._memory.confirmed_faults(stream.service or stream.name)
         context = Context(stream, schedule, learn_until, faults, cleaner)
-        self._builder = feature_builder(stream, source, cleaner)
         self._explainer = EpisodeExplainer(stream, source, config.explanations)
         self._detectors = {
             name: detectors.detector_class(name)(settings_of(name, stream), context)
             for name in (enabled_detectors(stream) if only is None else only)
+        }
+        self._builders: dict[str, FeatureBuilder] = {
+            key: MessageBuilder(stream, source, cleaner) if key == _TEXT else feature_builder(stream, source, cleaner)
+            for key in sorted(set(map(_input_of, self._detectors)))
         }
         self._block_windows = max(1, _FIRST_BLOCK // stream.window)
 
@@ -70,41 +77,50 @@ class StreamScorer:
         start, step = period.start, self._stream.window
         while start < period.end:
             windows = Grid(start, min(period.end, start + self._block_windows * step), step)
-            block = self._builder.build(windows, covered)
+            blocks = {key: builder.build(windows, covered) for key, builder in self._builders.items()}
             findings = Findings()
             for name, detector in self._detectors.items():
-                findings.extend(self._finish(name, detector.process(block), covered))
+                findings.extend(self._finish(name, detector.process(blocks[_input_of(name)]), covered))
             self._explainer.forget_before(windows.end)
-            load = max(len(findings) / _BLOCK_DOCUMENTS, block.size / _BLOCK_NUMBERS, 1e-9)
+            numbers = sum(block.size for block in blocks.values())
+            load = max(len(findings) / _BLOCK_DOCUMENTS, numbers / _BLOCK_NUMBERS, 1e-9)
             fitting = min(len(windows) / load, 4 * self._block_windows, _LONGEST_BLOCK / step)
             self._block_windows = max(1, int(fitting))
             start = windows.end
             yield Scored(windows, findings)
 
     def notes(self) -> list[str]:
-        return [
-            note for part in (self._builder.notes(), *(d.notes() for d in self._detectors.values())) for note in part
-        ]
+        parts: list[FeatureBuilder | Detector] = [*self._builders.values(), *self._detectors.values()]
+        return [note for part in parts for note in part.notes()]
 
     def save(self) -> State:
         return {
-            "features": self._builder.save(),
+            _NUMBERS: {},
+            **{key: builder.save() for key, builder in self._builders.items()},
             "episodes": self._explainer.save(),
             "detectors": {name: detector.save() for name, detector in self._detectors.items()},
         }
 
     def restore(self, state: State) -> None:
-        self._builder.restore(state["features"])
+        """A detector that the state lacks, as one saved before it existed does, begins its warm-up."""
+        for key, builder in self._builders.items():
+            if key in state:
+                builder.restore(state[key])
         self._explainer.restore(state["episodes"])
         for name, detector in self._detectors.items():
-            detector.restore(state["detectors"][name])
+            if name in state["detectors"]:
+                detector.restore(state["detectors"][name])
 
     def _finish(self, detector: str, findings: Findings, covered: Period) -> Findings:
-        if self._stream.kind == "logs" and self._config.explanations.enabled:
+        if self._stream.kind == "logs" and _input_of(detector) != _TEXT and self._config.explanations.enabled:
             self._explainer.explain(findings.anomalies, covered)
         self._memory.adjust(detector, findings)
         self._stamper.stamp(detector, findings, self._clock.now())
         return findings
+
+
+def _input_of(detector: str) -> str:
+    return _TEXT if detector == "messages" else _NUMBERS
 
 
 def feature_builder(stream: Stream, source: Source, cleaner: Cleaner = Cleaner()) -> FeatureBuilder:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from tierwatch.records.jobs.table import JobTable
+from tierwatch.source import Alike
 from tierwatch.times import Grid, Period
 
 State = dict[str, Any]
@@ -63,7 +64,25 @@ class MetricBlock:
         return self.values.size
 
 
-Block = RateBlock | JobBlock | MetricBlock
+@dataclass(frozen=True)
+class MessageBlock:
+    """What a log's lines say."""
+
+    windows: Grid
+    groups: dict[int, list[Alike]]
+    """By the position of their window."""
+    hosts: list[str]
+    lines: np.ndarray
+    """Shape (window, host): all lines, whether or not they are in a group."""
+    partial: set[int]
+    """The windows in which some kinds of line went unread."""
+
+    @property
+    def size(self) -> int:
+        return self.lines.size + sum(4 + len(group.hosts) for groups in self.groups.values() for group in groups)
+
+
+Block = RateBlock | JobBlock | MetricBlock | MessageBlock
 
 
 class FeatureBuilder(Protocol):

@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tierwatch.config.schema import Fields, Stream
+from tierwatch.files.log_messages import MessageStore
 from tierwatch.files.sources import DocumentSource
 from tierwatch.records.logs.chunks import LONGEST_MESSAGE, Chunk, decode, log_document
 from tierwatch.records.logs.layout import Describe, Facts, Layout
-from tierwatch.source import ALL, MISSING, Document, Group, Statistic
+from tierwatch.redaction import Cleaner
+from tierwatch.source import ALL, MISSING, Document, Group, MessageCounts, Statistic
 from tierwatch.times import DAY, Grid, Period
 
 _FIELDS = Fields()
@@ -37,6 +39,7 @@ class LogStore:
     step: int
     sampled: int
     """How many lines of each bucket and file are kept."""
+    messages: MessageStore | None = None
     keys: dict[tuple[str, ...], int] = field(default_factory=dict)
     tallies: list[_Tally] = field(default_factory=list)
     layouts: list[Layout] = field(default_factory=list)
@@ -51,6 +54,8 @@ class LogStore:
     def add(self, chunk: Chunk, layout: Layout, host: str) -> None:
         if layout not in self.layouts:
             self.layouts.append(layout)
+        if self.messages:
+            self.messages.add(chunk, host)
         buckets = (chunk.times // self.step).astype(np.int64)
         keys = np.array([self._key(host, layout.dataset, facts) for facts in chunk.facts])[chunk.kinds]
         cells, counts = np.unique(buckets * (1 << 20) + keys, return_counts=True)
@@ -116,6 +121,10 @@ class LogSource(DocumentSource):
                     own = keys == key
                     np.add.at(counts[groups[key]], buckets[own], tally.counts[rows][own])
         return dict(counts)
+
+    def messages(self, grid: Grid, watched: Sequence[Document], cleaner: Cleaner) -> MessageCounts:
+        (store,) = self._stores
+        return store.messages.read(grid) if store.messages else MessageCounts()
 
     def measure(
         self, grid: Grid, fields: Mapping[str, Statistic], by: Sequence[str]

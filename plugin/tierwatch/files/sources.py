@@ -9,9 +9,11 @@ import numpy as np
 import orjson
 
 from tierwatch.config.schema import Stream
+from tierwatch.features.messages import MessageTally
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.rows import flatten
-from tierwatch.source import ALL, MISSING, Document, Group, LineCounts, Statistic, field_value, matching
+from tierwatch.redaction import Cleaner
+from tierwatch.source import ALL, MISSING, Document, Group, LineCounts, MessageCounts, Statistic, field_value, matching
 from tierwatch.times import DAY, Grid, Period
 
 _PAGE = 5000
@@ -63,6 +65,12 @@ class DocumentSource:
             own.lines[:] += found
             own.failures[:] += found * (outcome == "failure")
         return dict(counts)
+
+    def messages(self, grid: Grid, watched: Sequence[Document], cleaner: Cleaner) -> MessageCounts:
+        tally = MessageTally(self._stream, grid)
+        for times, documents in self._pages(grid.period):
+            tally.add(times.tolist(), documents)
+        return MessageCounts(tally.groups(), tally.lines)
 
     def count(self, grid: Grid, by: Sequence[str]) -> dict[Group, np.ndarray]:
         counts: dict[Group, np.ndarray] = defaultdict(lambda: np.zeros(len(grid)))

@@ -6,12 +6,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from tierwatch.config.detectors import enabled_detectors
 from tierwatch.config.jobs import JobMapping
 from tierwatch.config.metrics import MetricSelection
 from tierwatch.config.schema import Config, Fields, Stream
 from tierwatch.errors import InputError
 from tierwatch.explanations.sampling import lines_a_slice
 from tierwatch.files.inputs import find_inputs
+from tierwatch.files.log_messages import MessageStore
 from tierwatch.files.log_source import LogSource, LogStore
 from tierwatch.files.names import stem
 from tierwatch.files.options import ReadOptions
@@ -86,7 +88,8 @@ def _text_logs(readers: list[Reader], config: Config) -> Streams:
         entity = Fields.host if any(reader.input.host for reader in group) else None
         stream = config.stream(name, service="storm" if is_storm else "")
         stream = replace(stream, entity=entity, fields=Fields())
-        store = LogStore(stream.step, lines_a_slice(stream, config.explanations))
+        messages = MessageStore(stream.window) if "messages" in enabled_detectors(stream) else None
+        store = LogStore(stream.step, lines_a_slice(stream, config.explanations), messages)
         for reader in group:
             _read_log(reader, store, readings)
         streams.append((stream, LogSource(stream, [store])))

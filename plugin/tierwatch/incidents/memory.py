@@ -18,6 +18,7 @@ _FALSE_VERDICTS_NEEDED = 2
 _LEAST_ACTIVATION = 0.3
 _LEAST_LIKENESS = 0.3
 _WIDTH = 0.1
+_BY_TEMPLATE = "messages"
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,26 @@ class _Judged:
         return alike and fits and self.rules.classify(anomaly.pattern)[1] >= _LEAST_ACTIVATION
 
 
+def _calls_harmless(verdict: Verdict) -> bool:
+    return verdict.verdict == "false" or bool(verdict.severity and rank(verdict.severity) < rank("medium"))
+
+
 class VerdictMemory:
     def __init__(self, stream: str, verdicts: Sequence[Verdict]) -> None:
         self._verdicts = verdicts
         self._judged: dict[tuple[str, str, str], list[_Judged]] = defaultdict(list)
+        self._on_template: dict[str, list[Verdict]] = defaultdict(list)
         for verdict in verdicts:
             lessons: dict[tuple[str, str, str], list[Lesson]] = defaultdict(list)
             for lesson in verdict.lessons if verdict.verdict or verdict.severity else ():
                 if lesson.stream == stream:
                     lessons[lesson.detector, lesson.entity, lesson.kind].append(lesson)
             for key, own in lessons.items():
+                if key[0] == _BY_TEMPLATE:
+                    for token in {token for lesson in own for token in lesson.signature}:
+                        if token.startswith("template:") and verdict not in self._on_template[token]:
+                            self._on_template[token].append(verdict)
+                    continue
                 rules = EGFC(
                     rho=0.3, merge_distance=0.01, max_idle=None, min_dispersion=0.8 * _WIDTH, max_dispersion=_WIDTH
                 )
@@ -61,11 +72,14 @@ class VerdictMemory:
         return [found.period for found in self._verdicts if found.verdict == "real" and found.service == service]
 
     def adjust(self, detector: str, findings: Findings) -> None:
-        if not self._judged:
+        if not self._judged and not self._on_template:
             return
         changed = set()
         for anomaly in findings.anomalies:
-            severity = self._severity(anomaly, self._judged.get((detector, anomaly.entity, anomaly.kind), []))
+            if detector == _BY_TEMPLATE:
+                severity = self._template_severity(anomaly)
+            else:
+                severity = self._severity(anomaly, self._judged.get((detector, anomaly.entity, anomaly.kind), []))
             if severity != anomaly.severity:
                 anomaly.details = {**anomaly.details, "adjusted_from": anomaly.severity}
                 anomaly.severity = severity
@@ -76,6 +90,15 @@ class VerdictMemory:
                 window.details = {**window.details, "adjusted_from": window.severity}
                 window.severity = SEVERITIES[worst]
 
+    def _template_severity(self, anomaly: Anomaly) -> Severity:
+        """A template is the same beyond doubt, so the latest verdict on it decides alone."""
+        verdicts = self._on_template.get(f"template:{anomaly.subject}", [])
+        start = anomaly.period.start
+        earlier = [verdict for verdict in verdicts if verdict.period.end <= start]
+        if not earlier or any(verdict.period.start <= start < verdict.period.end for verdict in verdicts):
+            return anomaly.severity
+        return "low" if _calls_harmless(earlier[-1]) else earlier[-1].severity or anomaly.severity
+
     def _severity(self, anomaly: Anomaly, judged: list[_Judged]) -> Severity:
         # An incident that was itself judged stays as it was found, so that its verdict has something to stand on.
         start = anomaly.period.start
@@ -85,7 +108,7 @@ class VerdictMemory:
             return anomaly.severity
         harmless, severity = 0, anomaly.severity
         for verdict in (own.verdict for own in judged if own.verdict.period.end <= start and own.resembles(anomaly)):
-            if verdict.verdict == "false" or (verdict.severity and rank(verdict.severity) < rank("medium")):
+            if _calls_harmless(verdict):
                 harmless += 1
             else:
                 harmless, severity = 0, verdict.severity or anomaly.severity

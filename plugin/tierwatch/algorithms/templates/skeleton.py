@@ -114,7 +114,7 @@ def _write(data: np.ndarray, start: int, record_end: int, out: np.ndarray) -> in
                 varies = not (data[first] == 53 and (is_status or is_named))  # a server's errors stay: 5xx
             elif at - first == 1 and data[first] == 48:
                 varies = not (_is_at(data, at, at, end, _ERR) or _is_at(data, at, at, end, _FAIL))  # "0 errors"
-            elif first == start and at - first == 5 and (_GLOG == data[first]).any():
+            elif first == start and at - first == 5 and (data[first] == _GLOG).any():
                 out[size] = data[first]  # the level in E0304 10:00:01
                 size += 1
         elif at - first == 2 and _is_at(data, first, first, end, _NAME):
@@ -129,7 +129,8 @@ def _write(data: np.ndarray, start: int, record_end: int, out: np.ndarray) -> in
         else:
             varies = at - first >= 8 and not seen & _NOT_HEX
             if first - start >= 6 and data[first - 2] == 114 and _is_at(data, first - 6, start, end, _USER):
-                varies = at == end or data[at] != 61
+                is_key = at < end and data[at] == 61
+                varies = not (is_key or _is_at(data, first - 1, start, end, _FAIL))
         if varies:
             out[size] = _MARK
             size += 1

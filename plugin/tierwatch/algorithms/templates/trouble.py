@@ -26,13 +26,52 @@ LEVELS = {
 
 # A cluster is searched for these as they stand, so each form of a word is listed.
 WORDS = {
-    Trouble.FATAL: "fatal panic panicked segfault segmentation oom oops corrupt corrupted corruption".split(),
-    Trouble.ERROR: (
-        "error errors fail fails failed failing failure failures exception traceback cannot can't couldn't unable "
-        "denied refused unreachable unavailable unresponsive aborted aborting abort crash crashed died killed "
-        "deadlock exhausted abnormally broken hung"
-    ).split(),
-    Trouble.WARNING: "timeout invalid rejected lost exceeded unexpected degraded".split(),
+    Trouble.FATAL: [
+        "fatal",
+        "panic",
+        "panicked",
+        "segfault",
+        "segmentation",
+        "oom",
+        "oops",
+        "corrupt",
+        "corrupted",
+        "corruption",
+    ],
+    Trouble.ERROR: [
+        "error",
+        "errors",
+        "fail",
+        "fails",
+        "failed",
+        "failing",
+        "failure",
+        "failures",
+        "exception",
+        "traceback",
+        "cannot",
+        "can't",
+        "couldn't",
+        "unable",
+        "denied",
+        "refused",
+        "unreachable",
+        "unavailable",
+        "unresponsive",
+        "aborted",
+        "aborting",
+        "abort",
+        "crash",
+        "crashed",
+        "died",
+        "killed",
+        "deadlock",
+        "exhausted",
+        "abnormally",
+        "broken",
+        "hung",
+    ],
+    Trouble.WARNING: ["timeout", "invalid", "rejected", "lost", "exceeded", "unexpected", "degraded"],
 }
 PHRASES = {
     Trouble.FATAL: ["out of memory", "no space left", "core dumped", "read-only file system"],

@@ -1,7 +1,9 @@
 """What a line says once its header is off: the stamp, host, PID, level, logger and request context."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
+from string import punctuation
 from typing import Literal, NamedTuple
 
 from tierwatch.algorithms.templates.skeleton import VARIABLE as V
@@ -9,6 +11,8 @@ from tierwatch.algorithms.templates.skeleton import skeleton
 from tierwatch.algorithms.templates.trouble import EXCEPTION, LEVELS, Trouble, judge
 
 ANY = "<*>"
+_MOST_SEARCH_WORDS = 8
+_LONGEST_SEARCH_WORD = 80
 
 Role = Literal["message", "frame", "source", "exception"]
 """The last three are lines of a stack trace. Only a frame is one for certain."""
@@ -23,7 +27,9 @@ class Wording(NamedTuple):
 
 
 _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
-_DATE = re.compile(rf"\b(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun),? +(?:{V} )?)?{_MONTH} +(?={V})|(?<={V} )(?:UTC|GMT|CES?T)\b")
+_DATE = re.compile(
+    rf"\b(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun),? +(?:{V} )?)?{_MONTH} +(?={V})|(?<={V} )(?:UTC|GMT|CES?T)\b"
+)
 _COLOUR = re.compile(rf"\x1b\[{V}(?:;{V})*")
 _SYSLOG = re.compile(rf"(?:<{V}>)?{V}(?: +{V})*:{V}:{V}(?::{V})? (?P<host>[^\s:]+) [^\s:]+: ")
 _NAMES = "|".join(sorted(LEVELS, key=len, reverse=True))
@@ -48,7 +54,7 @@ _FRAME = re.compile(
 _RAISED = re.compile(rf"Caused by: |(?:{EXCEPTION.pattern}|Exception)(?::|$)")
 _RUNS = re.compile(rf"{V}(?:[ ,:;]*{V})+")
 _URL = re.compile(rf"\b[a-z]+:{V}")
-_EMPTY = re.compile(rf"\({V}?\)")
+_EMPTY = re.compile(r"(?<= )\(\)")
 _LETTER = re.compile(r"[^\W\d_]")
 
 
@@ -76,6 +82,19 @@ def _read(masked: str, given_level: str) -> Wording:
         body = f"{body} {exception}"
     words = _RUNS.sub(V, _EMPTY.sub(f"({V})", _URL.sub(V, body))).replace(V, ANY).split()
     return Wording(tuple(words), level, judge(level, body), role)
+
+
+def search_words(words: Sequence[str], example: str) -> list[str]:
+    """The words of a template that a full-text search finds in its lines: those that stand alone in the example.
+
+    >>> search_words(["Disk", "<*>", "is", "full;", "code=<*>"], "ERROR Disk sdb1 is full; code=28")
+    ['Disk', 'is', 'full']
+    """
+    standing = {word.strip(punctuation) for word in example.split()}
+    bare = dict.fromkeys(word.strip(punctuation) for word in words if "*" not in word)
+    found = [word for word in bare if word in standing and 0 < len(word) <= _LONGEST_SEARCH_WORD]
+    kept = sorted(found, key=lambda word: (not word.isdigit(), -len(word)))[:_MOST_SEARCH_WORDS]
+    return [word for word in found if word in kept]
 
 
 def _take_level(text: str) -> tuple[str, str]:

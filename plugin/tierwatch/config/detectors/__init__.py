@@ -5,11 +5,13 @@ from typing import Any
 from tierwatch.config.detectors.invariants import InvariantsSettings
 from tierwatch.config.detectors.jobs import JobsSettings
 from tierwatch.config.detectors.log_rate import LogRateSettings
+from tierwatch.config.detectors.messages import MessagesSettings
 from tierwatch.config.detectors.workload import WorkloadSettings
 from tierwatch.config.schema import Stream
 
 _DETECTORS: dict[str, tuple[type, tuple[str, ...]]] = {
     "log_rate": (LogRateSettings, ("logs", "values")),
+    "messages": (MessagesSettings, ("logs",)),
     "jobs": (JobsSettings, ("jobs",)),
     "workload": (WorkloadSettings, ("jobs",)),
     "invariants": (InvariantsSettings, ("metrics",)),

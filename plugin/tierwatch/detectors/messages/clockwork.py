@@ -1,0 +1,127 @@
+"""Harmless messages that come like clockwork on a host, and whether they are overdue."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from operator import attrgetter
+
+from tierwatch.features.blocks import State
+from tierwatch.times import DAY, HOUR, WEEK
+
+_MOST_PULSES = 20_000
+_LEAST_BEATS = 10
+_LEAST_SPAN = DAY
+"""Ten even beats over a whole day do not happen by chance, nor with a daily rhythm."""
+_COUNT_SLACK, _COUNT_SHARE = 2, 0.02
+"""A line on a window's edge falls to either side, so counts differ by two; and a busy timer drifts a little."""
+_MOST_STRIKES = 4
+_LONGEST_GRACE = 4 * HOUR
+_LONGEST_GAP = 2 * DAY
+_FORGOTTEN_AFTER = DAY
+
+
+@dataclass(slots=True)
+class Pulse:
+    """One template on one host. Gaps are in seconds between the windows that hold it."""
+
+    since: int
+    last: int
+    fewest: int = 0
+    most: int = 0
+    shortest: int = 0
+    longest: int = 0
+    beats: int = 0
+    strikes: int = 0
+    """Uneven beats in a row. A clock survives a few, so that a second stop is raised like the first."""
+    missed: int = 0
+    """Seconds since the last beat in which the host wrote other lines."""
+    last_stop: int = 0
+    is_weekly: bool = False
+
+    @property
+    def is_clock(self) -> bool:
+        return self.beats >= _LEAST_BEATS and self.last - self.since >= _LEAST_SPAN
+
+    def beat(self, start: int, lines: int, step: int) -> None:
+        gap, self.last, self.missed = start - self.last, start, 0
+        if self.beats and self.fewest <= lines <= self.most and self.shortest <= gap <= self.longest:
+            self.beats, self.strikes = self.beats + 1, 0
+            return
+        fewest, most = min(self.fewest, lines), max(self.most, lines)
+        shortest, longest = min(self.shortest, gap), max(self.longest, gap)
+        is_even = most - fewest <= _COUNT_SLACK + _COUNT_SHARE * most
+        if self.beats and is_even and longest - shortest <= step * (2 if shortest >= 3 * step else 1):
+            self.fewest, self.most, self.shortest, self.longest = fewest, most, shortest, longest
+            self.beats, self.strikes = self.beats + 1, 0
+        elif self.beats >= _LEAST_BEATS and start - gap - self.since >= _LEAST_SPAN and self.strikes < _MOST_STRIKES:
+            self.strikes += 1
+        else:
+            self.fewest, self.most, self.shortest, self.longest = lines, lines, gap, gap
+            self.since, self.beats, self.strikes = start, 1, 0
+
+    @property
+    def overdue_after(self) -> int:
+        """One empty window tells, where it should have held several lines."""
+        return self.longest + (0 if self.fewest > 2 * _COUNT_SLACK else min(self.longest, _LONGEST_GRACE))
+
+    @property
+    def lines_a_second(self) -> float:
+        return (self.fewest + self.most) / (self.shortest + self.longest)
+
+
+_ROW = attrgetter(*(column.name for column in fields(Pulse)))
+
+
+class Clockwork:
+    def __init__(self, step: int) -> None:
+        self._step = step
+        self._pulses: dict[tuple[str, str], Pulse] = {}
+        self._clocks: set[tuple[str, str]] = set()
+
+    def beat(self, template_id: str, hosts: Mapping[str, int], start: int) -> None:
+        for host, lines in hosts.items():
+            key = template_id, host
+            if pulse := self._pulses.get(key):
+                pulse.beat(start, lines, self._step)
+                if pulse.beats >= _LEAST_BEATS and pulse.is_clock:
+                    self._clocks.add(key)
+            elif len(self._pulses) < _MOST_PULSES:
+                self._pulses[key] = Pulse(start, start)
+
+    def overdue(self, start: int, is_writing: Callable[[str], bool]) -> Iterator[tuple[str, str, Pulse]]:
+        """A host that writes nothing at all is silent, which is for the line rate to tell."""
+        for key in sorted(key for key in self._clocks if self._pulses[key].last < start):
+            pulse = self._pulses[key]
+            if not pulse.is_clock or pulse.missed >= pulse.overdue_after + _FORGOTTEN_AFTER:
+                self._clocks.remove(key)
+                pulse.beats = 0
+            elif is_writing(key[1]):
+                pulse.missed += self._step
+                if pulse.missed >= pulse.overdue_after and not _stops_weekly(pulse):
+                    yield *key, pulse
+
+    def forget(self, template_id: str, host: str) -> None:
+        del self._pulses[template_id, host]
+        self._clocks.remove((template_id, host))
+
+    def sweep(self, now: int) -> None:
+        self._pulses = {
+            key: pulse
+            for key, pulse in self._pulses.items()
+            if now - pulse.last <= (WEEK if pulse.last_stop or pulse.is_clock else _LONGEST_GAP)
+        }
+        self._clocks &= self._pulses.keys()
+
+    def save(self) -> State:
+        return {"pulses": [[*key, *_ROW(pulse)] for key, pulse in self._pulses.items()]}
+
+    def restore(self, state: State) -> None:
+        self._pulses = {(template_id, host): Pulse(*rest) for template_id, host, *rest in state["pulses"]}
+        self._clocks = {key for key, pulse in self._pulses.items() if pulse.is_clock}
+
+
+def _stops_weekly(pulse: Pulse) -> bool:
+    """A timer that runs on working days alone is raised for its first weekend only."""
+    if pulse.last_stop != pulse.last:
+        pulse.is_weekly = abs(pulse.last - pulse.last_stop - WEEK) <= HOUR
+        pulse.last_stop = pulse.last
+    return pulse.is_weekly

@@ -1,0 +1,113 @@
+"""A stream's templates: a bounded number of them, each with an id that lasts as long as it does."""
+
+from dataclasses import dataclass, field
+
+from tierwatch.algorithms.templates.miner import Miner
+from tierwatch.algorithms.templates.trouble import Trouble
+from tierwatch.algorithms.templates.wording import Wording
+from tierwatch.detectors.messages.history import History
+from tierwatch.documents import document_id
+from tierwatch.features.blocks import State
+
+_LONGEST_TEXT = 400
+_HOSTS_LISTED = 20
+_EVICTED_SHARE = 0.1
+
+
+@dataclass(slots=True, eq=False)
+class Template:
+    id: str
+    words: tuple[str, ...]
+    level: str
+    trouble: Trouble
+    is_exception: bool
+    """It is the line of a stack trace that names the exception."""
+    first_seen: int
+    example: str = ""
+    hosts: list[str] = field(default_factory=list)
+    """The first few that wrote it."""
+    history: History = field(default_factory=History)
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.words)[:_LONGEST_TEXT]
+
+    def note_hosts(self, hosts: list[str]) -> None:
+        if len(self.hosts) < _HOSTS_LISTED and hosts != self.hosts:
+            self.hosts = sorted({*self.hosts, *hosts})[:_HOSTS_LISTED]
+
+
+class Dictionary:
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._miner = Miner()
+        self.templates: dict[int, Template] = {}
+        self.was_full = False
+        self._swept: tuple[int, bool] | None = None
+
+    def enter(self, wording: Wording, start: int) -> int | None:
+        """The number of the line's template, made if need be; None if there is no room for it."""
+        number = self._miner.find(wording.words, wording.trouble)
+        if number is None:
+            if len(self.templates) >= self._limit and not self._make_room(bool(wording.trouble), start):
+                return None
+            number = self._add(wording, start)
+        return number
+
+    def heir(self, number: int) -> Template | None:
+        """A template may be absorbed by another, or dropped, after its number was given."""
+        return self.templates.get(self._miner.heir(number))
+
+    def _add(self, wording: Wording, start: int) -> int:
+        number, absorbed = self._miner.add(wording.words, wording.trouble)
+        if template := self.templates.get(number):
+            template.words = self._miner.words[number]
+            for other in map(self.templates.pop, absorbed):
+                template.history.absorb(other.history)
+        else:
+            identifier = document_id(int(wording.trouble), *wording.words)
+            is_exception = wording.role == "exception"
+            self.templates[number] = Template(identifier, *wording[:3], is_exception, start)
+        return number
+
+    def _make_room(self, for_trouble: bool, start: int) -> bool:
+        """Drops those unseen for longest, the harmless first. Only trouble displaces trouble."""
+        self.was_full = True
+        if self._swept == (start, for_trouble):
+            return False
+        idle = sorted(
+            (bool(template.trouble), template.history.last, number)
+            for number, template in self.templates.items()
+            if template.first_seen < start and (for_trouble or not template.trouble)
+        )
+        harmless = [entry for entry in idle if not entry[0]]
+        dropped = (harmless or idle)[: max(1, int(_EVICTED_SHARE * self._limit))]
+        for *_, number in dropped:
+            del self.templates[number]
+            self._miner.remove(number)
+        if not (for_trouble and dropped):
+            self._swept = (start, for_trouble)
+        return bool(dropped)
+
+    def save(self) -> State:
+        rows = [
+            [
+                *(item.id, " ".join(item.words), item.level, int(item.trouble), item.is_exception, item.first_seen),
+                *(item.example, item.hosts, history_row(item.history)),
+            ]
+            for item in self.templates.values()
+        ]
+        return {"templates": rows, "was_full": self.was_full}
+
+    def restore(self, state: State) -> None:
+        self.was_full = state["was_full"]
+        for identifier, text, level, trouble, is_exception, first_seen, example, hosts, history in state["templates"]:
+            words, trouble = tuple(text.split()), Trouble(trouble)
+            template = Template(
+                identifier, words, level, trouble, is_exception, first_seen, example, hosts, History(*history)
+            )
+            self.templates[self._miner.insert(words, trouble)] = template
+
+
+def history_row(history: History) -> list[object]:
+    return [history.days, history.episodes, history.last, history.news_until, history.absent, history.last_raised]

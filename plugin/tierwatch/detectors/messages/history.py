@@ -1,0 +1,127 @@
+"""One template's past, and what it makes of the present."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from statistics import median
+
+from tierwatch.algorithms.templates.trouble import Trouble
+from tierwatch.times import DAY, HOUR, Period
+
+DAYS_KEPT = 28
+_REPEATS = 3
+"""A surge of one size is a habit once it has come on this many of the days kept."""
+_LEAST_SURGE = 20
+_SURGE_FACTORS = (2.0, 4.0)
+"""Times the usual peak: the first where each day peaks alike, up to the second where days differ."""
+_SPREAD_FACTOR, _LEAST_MORE_HOSTS = 2, 3
+
+_EPISODES_KEPT = 16
+_LONGEST_EPISODE = 3 * HOUR
+_HALF_LIFE = 30 * DAY
+_HABIT = {Trouble.WARNING: 2.5, Trouble.ERROR: 3.5, Trouble.FATAL: 6.0}
+"""How many recent episodes make a template routine."""
+_WARM_UP_WEIGHT = 4.5
+"""An error of the warm-up stays routine for some ten days without coming again. A fatal one has to be a habit."""
+
+_LINES, _PEAK, _HOSTS, _RAISED = range(1, 5)
+
+
+class Reception(IntEnum):
+    ROUTINE = 0
+    LEARNED = 1
+    NEWS = 2
+
+
+@dataclass(slots=True)
+class History:
+    days: list[list[int]] = field(default_factory=list)
+    """Rows of: the day's number, its lines, the most lines and hosts in one window, and 1 if it surged or spread."""
+    episodes: list[list[int]] = field(default_factory=list)
+    """Rows of: when a run of its lines began, and its `Reception`."""
+    last: int = 0
+    """The start of the last window that held it."""
+    news_until: int = 0
+    """The present episode began as news, and stays so until then."""
+    absent: int = 0
+    """Seconds without it before the present episode; 0 in its first."""
+    last_raised: int = 0
+
+    def count(self, start: int, lines: int, hosts: int, raised: bool) -> None:
+        day = start // DAY
+        if not self.days or self.days[-1][0] != day:
+            self.days = [row for row in self.days if row[0] > day - DAYS_KEPT] + [[day, 0, 0, 0, 0]]
+        row = self.days[-1]
+        row[_LINES] += lines
+        if lines > row[_PEAK]:
+            row[_PEAK] = lines
+        if hosts > row[_HOSTS]:
+            row[_HOSTS] = hosts
+        row[_RAISED] |= raised
+
+    def begin_episode(self, start: int, reception: Reception) -> None:
+        self.episodes = [*self.episodes[1 - _EPISODES_KEPT :], [start, int(reception)]]
+
+    def prolong_episode(self, start: int, learning: bool) -> None:
+        """An episode that never ends counts anew every few hours, or its first pause would make it news."""
+        if not self.episodes or start - self.episodes[-1][0] >= _LONGEST_EPISODE:
+            self.begin_episode(start, Reception.LEARNED if learning else Reception.ROUTINE)
+
+    def is_routine(self, now: int, trouble: Trouble, known_faults: Sequence[Period]) -> bool:
+        """What an operator has confirmed as part of a fault is never routine, unless it was so before the fault."""
+        familiarity = 0.0
+        for start, reception in self.episodes:
+            if reception == Reception.NEWS and any(fault.start <= start < fault.end for fault in known_faults):
+                return False
+            weight = _WARM_UP_WEIGHT if reception == Reception.LEARNED and trouble < Trouble.FATAL else 1.0
+            familiarity += weight * 0.5 ** ((now - start) / _HALF_LIFE)
+        return familiarity >= _HABIT[trouble]
+
+    def lines_on(self, day: int) -> int:
+        return self.days[-1][_LINES] if self.days and self.days[-1][0] == day else 0
+
+    def lines_a_day(self, day: int, first_day: int) -> float:
+        """The mean of the earlier days, without those on which it surged."""
+        rows = self._before(day)
+        calm = [row[_LINES] for row in rows if not row[_RAISED]]
+        return sum(calm) / max(1, min(DAYS_KEPT - 1, day - first_day) - (len(rows) - len(calm)))
+
+    def peak(self, day: int) -> int:
+        return self._usual_most(day, _PEAK)
+
+    def most_hosts(self, day: int) -> int:
+        return self._usual_most(day, _HOSTS)
+
+    def surges(self, day: int, lines: float) -> bool:
+        if lines < _LEAST_SURGE:
+            return False
+        peak = self.peak(day)
+        if lines < _SURGE_FACTORS[0] * peak:
+            return False
+        unevenness = peak / median([row[_PEAK] for row in self._before(day)] or [1])
+        factor = min(_SURGE_FACTORS[1], _SURGE_FACTORS[0] * max(1.0, unevenness))
+        return lines >= factor * peak + 3 * peak**0.5
+
+    def spreads(self, day: int, hosts: int) -> bool:
+        if hosts <= _LEAST_MORE_HOSTS:
+            return False
+        usual = self.most_hosts(day)
+        return hosts >= max(_SPREAD_FACTOR * usual + usual**0.5, usual + _LEAST_MORE_HOSTS)
+
+    def absorb(self, other: "History") -> None:
+        days = {row[0]: row for row in self.days}
+        for row in other.days:
+            day, lines, *rest = days.get(row[0], [row[0], 0, 0, 0, 0])
+            days[day] = [day, lines + row[_LINES], rest[0] + row[_PEAK], *map(max, rest[1:], row[_HOSTS:])]
+        self.days = sorted(days.values())
+        self.episodes = sorted({row[0]: row for row in self.episodes + other.episodes}.values())[-_EPISODES_KEPT:]
+        self.last, self.news_until = max(self.last, other.last), max(self.news_until, other.news_until)
+
+    def _before(self, day: int) -> list[list[int]]:
+        return [row for row in self.days if day - DAYS_KEPT < row[0] < day]
+
+    def _usual_most(self, day: int, column: int) -> int:
+        """Today is left out, so that a slow rise cannot lift its own bar; unless the template has no other day."""
+        rows = self._before(day) or self.days[-1:]
+        repeated = sorted((row[column] for row in rows), reverse=True)[_REPEATS - 1 : _REPEATS]
+        return max([*repeated, *(row[column] for row in rows if not row[_RAISED])], default=0)

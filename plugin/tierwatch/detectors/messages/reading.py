@@ -1,0 +1,61 @@
+"""Turns one window's groups of lines into counts of templates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tierwatch.algorithms.templates.wording import Wording, read_line
+from tierwatch.detectors.messages.dictionary import Dictionary, Template
+from tierwatch.redaction import Cleaner
+from tierwatch.source import Alike
+
+_LONGEST_QUOTE = 600
+_MOST_REMEMBERED = 20_000
+
+
+@dataclass(slots=True)
+class Written:
+    hosts: dict[str, int]
+    first: Alike
+
+
+class WindowReader:
+    def __init__(self, dictionary: Dictionary, cleaner: Cleaner, step: int) -> None:
+        self._dictionary = dictionary
+        self._cleaner = cleaner
+        self._step = step
+        self._wordings: dict[tuple[int, str], Wording] = {}
+        self.last_trace = 0
+        """The start of the last window that held a frame of a stack trace."""
+
+    def read(self, groups: Sequence[Alike], start: int) -> dict[Template, Written]:
+        """Frames are left out, and beside them the source lines that they quote: a trace is its first line."""
+        worded = [(self._wording(group), group) for group in groups]
+        worded.sort(key=lambda pair: (-pair[0].trouble, pair[0].words))
+        if any(wording.role == "frame" and wording.words for wording, _ in worded):
+            self.last_trace = start
+        skipped = ("frame", "source") if start - self.last_trace <= self._step else ("frame",)
+        numbers = [
+            (self._dictionary.enter(wording, start), group) for wording, group in worded if wording.role not in skipped
+        ]
+        written: dict[Template, Written] = {}
+        for number, group in numbers:
+            if number is None or not (template := self._dictionary.heir(number)):
+                continue
+            if seen := written.get(template):
+                for host, lines in group.hosts.items():
+                    seen.hosts[host] = seen.hosts.get(host, 0) + lines
+            else:
+                written[template] = Written(dict(group.hosts), group)
+                template.example = template.example or self.quote(group)
+        return written
+
+    def quote(self, group: Alike) -> str:
+        return self._cleaner.text(group.example, group.user)[:_LONGEST_QUOTE]
+
+    def _wording(self, group: Alike) -> Wording:
+        if (wording := self._wordings.get((group.shape, group.level))) is None:
+            if len(self._wordings) >= _MOST_REMEMBERED:
+                self._wordings.clear()
+            wording = read_line(self._cleaner.text(group.example, group.user), group.level)
+            self._wordings[group.shape, group.level] = wording
+        return wording

@@ -1,0 +1,81 @@
+"""What a text log says: counts of each skeleton, and a line from each window for those that may tell of trouble."""
+
+import sqlite3
+from collections import defaultdict
+
+import numpy as np
+
+from tierwatch.algorithms.templates.skeleton import hash_skeletons, hold_stems, stem_table
+from tierwatch.algorithms.templates.trouble import stems
+from tierwatch.features.messages import LONGEST_EXAMPLE
+from tierwatch.records.logs.chunks import Chunk, decode
+from tierwatch.source import MISSING, Alike, MessageCounts
+from tierwatch.times import Grid
+
+MOST_HARMLESS_SHAPES = 5000
+_UNREAD = -1
+_STEMS = stem_table(stems())
+
+
+class MessageStore:
+    def __init__(self, window: int) -> None:
+        self._window = window
+        self._harmless: dict[int, str] = {}
+        self._is_full = False
+        self._database = sqlite3.connect("")
+        self._database.executescript(
+            "CREATE TABLE cells (start INT, host TEXT, shape INT, count INT, example BLOB); "
+            "CREATE INDEX s ON cells (start)"
+        )
+
+    def add(self, chunk: Chunk, host: str) -> None:
+        data = np.frombuffer(chunk.data, np.uint8)
+        starts, ends = chunk.starts, np.minimum(chunk.ends, chunk.starts + LONGEST_EXAMPLE)
+        shapes, firsts, kinds = np.unique(hash_skeletons(data, starts, ends), return_index=True, return_inverse=True)
+        is_suspect = hold_stems(data, starts[firsts], ends[firsts], _STEMS)
+        harmless = np.flatnonzero(~is_suspect)
+        harmless = harmless[np.argsort(firsts[harmless])]
+        unread = []
+        for kind, shape in zip(harmless.tolist(), shapes[harmless].tolist(), strict=True):
+            if shape in self._harmless:
+                continue
+            if len(self._harmless) < MOST_HARMLESS_SHAPES:
+                self._harmless[shape] = decode(chunk.data[starts[firsts[kind]] : ends[firsts[kind]]])
+            else:
+                unread.append(kind)
+        if unread:
+            self._is_full, shapes[unread] = True, _UNREAD
+            kinds[shapes[kinds] == _UNREAD] = unread[0]
+        windows = (chunk.times // self._window).astype(np.int64)
+        _, rows, counts = np.unique(windows * len(shapes) + kinds, return_index=True, return_counts=True)
+        order = np.argsort(rows)
+        rows, counts = rows[order], counts[order]
+        columns = (windows[rows] * self._window, shapes[kinds[rows]], counts, is_suspect[kinds[rows]])
+        cells = zip(*(column.tolist() for column in (*columns, starts[rows], ends[rows])), strict=True)
+        self._database.executemany(
+            "INSERT INTO cells VALUES (?, ?, ?, ?, ?)",
+            (
+                (start, host or MISSING, shape, count, chunk.data[first:end] if suspect else None)
+                for start, shape, count, suspect, first, end in cells
+            ),
+        )
+
+    def read(self, grid: Grid) -> MessageCounts:
+        groups: dict[tuple[int, int], Alike] = {}
+        lines: dict[str, list[int]] = defaultdict(lambda: [0] * len(grid))
+        query = "SELECT (start - ?) / ?, host, shape, count, example FROM cells WHERE start >= ? AND start < ?"
+        for window, host, shape, count, example in self._database.execute(
+            f"{query} ORDER BY start, rowid", (grid.start, grid.step, *grid.period)
+        ):
+            lines[host][window] += count
+            if group := groups.get((window, shape)):
+                group.hosts[host] = group.hosts.get(host, 0) + count
+            elif shape != _UNREAD:
+                text = self._harmless[shape] if example is None else decode(example)
+                groups[window, shape] = Alike(window, shape, text, {host: count})
+        note = (
+            f"its harmless lines have more than {MOST_HARMLESS_SHAPES:,} wordings; "
+            "further ones are not listed, but all that tell of trouble are read"
+        )
+        counts = {host: np.array(counted) for host, counted in lines.items()}
+        return MessageCounts(list(groups.values()), counts, note=note if self._is_full else "")
