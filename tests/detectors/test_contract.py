@@ -35,6 +35,8 @@ def stream_of(kind):
             *log_lines(*WHOLE, every=120, quiet=[("a", at(4), at(4, 3))]),
             *log_lines(at(2), at(5), "c", 120),
             *log_lines(at(5), at(5, 1), "b", 5, message="odd"),
+            *log_lines(at(3), at(3, 1), "a", 600, message="ERROR disk {n} is gone"),
+            *log_lines(MONDAY, at(3, 7), "b", 300, message="heartbeat {n}"),
         ]
         stream = replace(stream, entity="host.name")
         return stream, source_of(stream, lines)

@@ -26,52 +26,17 @@ LEVELS = {
 
 # A cluster is searched for these as they stand, so each form of a word is listed.
 WORDS = {
-    Trouble.FATAL: [
-        "fatal",
-        "panic",
-        "panicked",
-        "segfault",
-        "segmentation",
-        "oom",
-        "oops",
-        "corrupt",
-        "corrupted",
-        "corruption",
-    ],
-    Trouble.ERROR: [
-        "error",
-        "errors",
-        "fail",
-        "fails",
-        "failed",
-        "failing",
-        "failure",
-        "failures",
-        "exception",
-        "traceback",
-        "cannot",
-        "can't",
-        "couldn't",
-        "unable",
-        "denied",
-        "refused",
-        "unreachable",
-        "unavailable",
-        "unresponsive",
-        "aborted",
-        "aborting",
-        "abort",
-        "crash",
-        "crashed",
-        "died",
-        "killed",
-        "deadlock",
-        "exhausted",
-        "abnormally",
-        "broken",
-        "hung",
-    ],
-    Trouble.WARNING: ["timeout", "invalid", "rejected", "lost", "exceeded", "unexpected", "degraded"],
+    trouble: words.split()
+    for trouble, words in (
+        (Trouble.FATAL, "fatal panic panicked segfault segmentation oom oops corrupt corrupted corruption"),
+        (
+            Trouble.ERROR,
+            "error errors fail fails failed failing failure failures exception traceback cannot can't couldn't unable "
+            "denied refused unreachable unavailable unresponsive aborted aborting abort crash crashed died killed "
+            "deadlock exhausted abnormally broken hung",
+        ),
+        (Trouble.WARNING, "timeout invalid rejected lost exceeded unexpected degraded"),
+    )
 }
 PHRASES = {
     Trouble.FATAL: ["out of memory", "no space left", "core dumped", "read-only file system"],
@@ -87,6 +52,7 @@ _ALL_IS_WELL = re.compile(
     rf"\b(?:0|no|without|zero) (?:errors?|failures?|failed)|\b(?:errors|failures|failed|timeout) ?[=:] ?{VARIABLE}"
     r"|\berror ?[=:] ?(?:none|null|nil|false)|non-fatal"
 )
+_WRONG_PASSWORD = re.compile(r"authenticat\w+ (?:fail|user)|failed (?:login|password)|log[io]n fail|invalid user")
 EXCEPTION = re.compile(r"[\w.$]*[a-zA-Z0-9](?:Error|Exception)\b")
 _SERVER_ERROR = re.compile(r"(?<!\w)5\d\d(?!\w)")
 
@@ -103,6 +69,8 @@ def sound_of(text: str) -> Trouble:
     heard = next((trouble for trouble, sound in _SOUNDS.items() if sound.search(plain)), Trouble.NONE)
     if "outofmemory" in plain:
         return Trouble.FATAL
+    if heard == Trouble.ERROR and _WRONG_PASSWORD.search(plain):
+        heard = Trouble.WARNING  # like a 4xx status, it is the client's doing
     is_exception = ("Error" in text or "Exception" in text) and EXCEPTION.search(text)
     return max(heard, Trouble.ERROR) if is_exception else heard
 

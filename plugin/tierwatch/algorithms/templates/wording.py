@@ -51,7 +51,8 @@ _FRAME = re.compile(
     rf"File \"[^\"]*\", line |at (?:[\w.$<>{V}]+ ?\(|{V}:{V})|Traceback \(most recent|\.\.\. {V} (?:more|common)"
     r"|Call Trace:|During handling of the above|The above exception was|goroutine \W+running|\[?<\W>\]?|[~^]+$"
 )
-_RAISED = re.compile(rf"Caused by: |(?:{EXCEPTION.pattern}|Exception)(?::|$)")
+_RAISED = re.compile(rf"Caused by: |(?:{EXCEPTION.pattern}|Exception|(?:[A-Z][a-z]+){{2,}})(?::|$)")
+_INDENT = re.compile(r" {4,5}\S| ?\t")
 _RUNS = re.compile(rf"{V}(?:[ ,:;]*{V})+")
 _URL = re.compile(rf"\b[a-z]+:{V}")
 _EMPTY = re.compile(r"(?<= )\(\)")
@@ -71,11 +72,12 @@ def _read(masked: str, given_level: str) -> Wording:
         text = text[syslog.end() :] if not _LEVEL.search(syslog[0]) else text
     level, text = _take_level(text)
     level = given_level if given_level in LEVELS else level
-    at = 0
+    at, is_indented = 0, False
     while part := _HEADER_PART.match(text, at):
+        is_indented |= bool(at and _INDENT.match(text, at))
         at = part.end()
     body = text[at:]
-    role = _role(body)
+    role = _role(body.lstrip(), is_indented or bool(_INDENT.match(body)))
     if not _LETTER.search(body) and judge("", text):
         body, role = text, "message"  # all that it says is in brackets
     if exception and exception not in body:
@@ -110,10 +112,9 @@ def _take_level(text: str) -> tuple[str, str]:
     return ("" if found[1] else level), text
 
 
-def _role(body: str) -> Role:
-    said = body.lstrip()
+def _role(said: str, is_indented: bool) -> Role:
     if not _LETTER.search(said) or _FRAME.match(said):
         return "frame"
-    if body.startswith(("    ", "\t", " \t")):
+    if is_indented:
         return "source"
     return "exception" if _RAISED.match(said) else "message"

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from tierwatch.algorithms.templates.trouble import Trouble
+from tierwatch.algorithms.templates.trouble import EXCEPTION, Trouble
 from tierwatch.algorithms.templates.wording import ANY, search_words
 from tierwatch.detectors.messages.dictionary import Template
 from tierwatch.documents.findings import Anomaly, Explanation, Severity
@@ -16,7 +16,7 @@ Kind = Literal["new_message", "message_surge", "message_spread", "message_stoppe
 
 _MOST_PLACES = 50
 _BLAMED_SHARE = 0.25
-_MANY_LINES = 100
+_FEW_LINES, _MANY_LINES = 3, 100
 _QUOTED = 160
 _NOUNS = {Trouble.NONE: "message", Trouble.WARNING: "warning", Trouble.ERROR: "error", Trouble.FATAL: "fatal error"}
 
@@ -35,6 +35,7 @@ class Sighting:
     absent: int = 0
     """Seconds since it was last written, before this episode; 0 if it never was."""
     is_onset: bool = True
+    has_trace: bool = False
     lines: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -46,8 +47,14 @@ class Sighting:
         return round(max(1, self.template.trouble) + math.log10(1 + size), 3)
 
     @property
-    def severity(self) -> Severity:
+    def is_faint(self) -> bool:
+        """A line or two, with no exception to them."""
+        return self.lines < _FEW_LINES and not self.has_trace and not EXCEPTION.search(self.template.text)
+
+    def severity(self, frequency: float) -> Severity:
         trouble = self.template.trouble
+        if frequency and self.is_faint:
+            return "low"
         is_grave = trouble == Trouble.FATAL or (trouble == Trouble.ERROR and self.lines >= _MANY_LINES)
         return "high" if is_grave else "medium"
 
@@ -69,7 +76,7 @@ def anomaly_of(sighting: Sighting, period: Period, frequency: float, message_fie
     return Anomaly(
         period,
         ALL,
-        sighting.severity,
+        sighting.severity(frequency),
         sighting.score,
         {"messages": {"template_id": template.id, "template": template.text, "level": template.level, **counts}},
         sighting.kind,

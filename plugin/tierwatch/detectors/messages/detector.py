@@ -151,7 +151,15 @@ class MessagesDetector(Detector):
         history.last_raised = start
         example = self._reader.quote(seen.first)
         return Sighting(
-            kind, template, seen.hosts, expected, example, history.most_hosts(day), history.absent, is_onset
+            kind,
+            template,
+            seen.hosts,
+            expected,
+            example,
+            history.most_hosts(day),
+            history.absent,
+            is_onset,
+            self._reader.last_trace == start,
         )
 
     def _all_errors(
@@ -220,7 +228,8 @@ class MessagesDetector(Detector):
 
     def _frequency(self, sighting: Sighting, start: int) -> float:
         template = sighting.template
-        if not template.trouble:
+        is_plain_error = template.trouble == Trouble.ERROR and not sighting.is_faint
+        if template.trouble in (Trouble.NONE, Trouble.FATAL) or (is_plain_error and not self._noise.has_routine_errors):
             return 0.0
         return self._noise.frequency(start, self._judged_since, template.trouble, sighting.lines, template.id)
 

@@ -6,7 +6,7 @@ from enum import IntEnum
 from statistics import median
 
 from tierwatch.algorithms.templates.trouble import Trouble
-from tierwatch.times import DAY, HOUR, Period
+from tierwatch.times import DAY, HOUR, WEEK, Period
 
 DAYS_KEPT = 28
 _REPEATS = 3
@@ -21,6 +21,8 @@ _LONGEST_EPISODE = 3 * HOUR
 _HALF_LIFE = 30 * DAY
 _HABIT = {Trouble.WARNING: 2.5, Trouble.ERROR: 3.5, Trouble.FATAL: 6.0}
 """How many recent episodes make a template routine."""
+_BACK_OFF = 3
+"""A template that keeps coming back is news a third time after 3 hours away, a fourth after 9, and so on."""
 _WARM_UP_WEIGHT = 4.5
 """An error of the warm-up stays routine for some ten days without coming again. A fatal one has to be a habit."""
 
@@ -75,7 +77,9 @@ class History:
                 return False
             weight = _WARM_UP_WEIGHT if reception == Reception.LEARNED and trouble < Trouble.FATAL else 1.0
             familiarity += weight * 0.5 ** ((now - start) / _HALF_LIFE)
-        return familiarity >= _HABIT[trouble]
+        told = sum(reception == Reception.NEWS and now - start < WEEK for start, reception in self.episodes)
+        is_flapping = told > 1 and now - self.last < HOUR * _BACK_OFF ** (told - 1)
+        return is_flapping or familiarity >= _HABIT[trouble]
 
     def lines_on(self, day: int) -> int:
         return self.days[-1][_LINES] if self.days and self.days[-1][0] == day else 0

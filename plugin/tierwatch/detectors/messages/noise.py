@@ -32,8 +32,6 @@ class Noise:
 
     def frequency(self, start: int, judged_since: int, trouble: Trouble, lines: int, template_id: str) -> float:
         """Times a day that other templates were raised with as much trouble and as many lines."""
-        if trouble == Trouble.FATAL or (trouble == Trouble.ERROR and not self._has_routine_errors):
-            return 0.0
         since = max(judged_since, start - _MEMORY, self.raised[0][0] if len(self.raised) > _MOST_KEPT else 0)
         as_bad = sum(
             time >= since and other != template_id and (its_trouble, its_lines) >= (trouble, lines)
@@ -42,5 +40,5 @@ class Noise:
         return max(0, as_bad - _FAULTS_EXPECTED) * DAY / max(DAY, start - since)
 
     @property
-    def _has_routine_errors(self) -> bool:
+    def has_routine_errors(self) -> bool:
         return self.windows_with_errors >= _ROUTINE_SHARE * self.windows
