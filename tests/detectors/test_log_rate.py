@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.datasets import cloud, nab, nasa_files, read_rows
 from benchmarks.detection import incident_f1, incidents_of
-from tests.support.made import MONDAY, at, during, log_lines, openings, rhythm, run_documents, run_table
+from tests.support.made import MONDAY, at, during, log_lines, openings, rhythm, run_rates, run_table
 from tierwatch.config.schema import Config, Mute
 from tierwatch.documents import period_of
 from tierwatch.times import DAY, HOUR, from_iso, time_zone, to_iso
@@ -85,7 +85,7 @@ def test_failures_are_caught_while_the_rate_of_lines_holds():
     for line in lines:
         if to_iso(at(2, 3)) <= line["@timestamp"] < to_iso(at(2, 4)):
             line.update(message="write failed on /disk/7", event={"outcome": "failure", "code": "SRM_NO_FREE_SPACE"})
-    (incident,) = run_documents(lines)["incidents"]
+    (incident,) = run_rates(lines)["incidents"]
     assert incident["tierwatch"]["kind"] == "failures"
     assert {item["value"] for item in incident["tierwatch"]["explanations"]} == {
         "SRM_NO_FREE_SPACE",
@@ -95,20 +95,20 @@ def test_failures_are_caught_while_the_rate_of_lines_holds():
 
 def test_a_stalled_shipper_is_one_incident():
     quiet = [(host, at(2, 5.1), at(2, 8)) for host in "abcde"]
-    (incident,) = run_documents(log_lines(MONDAY, at(3), "abcde", quiet=quiet))["incidents"]
+    (incident,) = run_rates(log_lines(MONDAY, at(3), "abcde", quiet=quiet))["incidents"]
     assert "any of its 5 hosts" in incident["message"]
 
 
 def test_the_limit_on_entities_is_said_aloud():
     notes = []
-    results = run_documents(log_lines(MONDAY, at(0, 2), "abcde"), on_note=notes.append, max_entities=2)
+    results = run_rates(log_lines(MONDAY, at(0, 2), "abcde"), on_note=notes.append, max_entities=2)
     assert {found["tierwatch"]["entity"] for found in results["windows"]} == {"a", "b"}
     assert any("max_entities (2)" in note for note in notes)
 
 
 def test_stray_timestamps_cost_no_windows():
     notes, strays = [], [{"@timestamp": to_iso(time), "message": "x"} for time in (5, 4e9)]
-    assert len(run_documents([*strays, *log_lines(MONDAY, at(1), "a")], on_note=notes.append)["windows"]) == 96
+    assert len(run_rates([*strays, *log_lines(MONDAY, at(1), "a")], on_note=notes.append)["windows"]) == 96
     assert "left out 2 record(s)" in notes[0]
 
 

@@ -68,5 +68,9 @@ def run_documents(documents, config=None, verdicts=(), on_note=lambda note: None
     return by_kind(analyze(config, [(stream, source_of(stream, documents))], verdicts=verdicts, on_note=on_note))
 
 
+def run_rates(documents, **settings):
+    return run_documents(documents, detectors={"messages": False}, **settings)
+
+
 def openings(results):
     return [incident["@timestamp"] for incident in results["incidents"]]
