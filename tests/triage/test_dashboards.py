@@ -21,7 +21,9 @@ from tierwatch.kibana.client import KibanaClient
 from tierwatch.kibana.links import discover_url, rison
 from tierwatch.kibana.saved_objects import as_ndjson, saved_objects
 from tierwatch.kibana.vega import NOTHING
+from tierwatch.report import write_report
 from tierwatch.resources import shipped
+from tierwatch.results.indexed import IndexedResults
 from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
 from tierwatch.times import Period, to_iso
@@ -163,7 +165,13 @@ def test_saved_searches_name_fields_that_exist(site):
 def test_the_report_and_the_forecast_from_the_cluster(site, tmp_path, capsys):
     options = ["--config", str(site[0].folder / "tw.yml")]
     assert main(["report", "--out", str(tmp_path), "--since", to_iso(at(2)), *options]) == 0
-    assert "logs on a has been silent" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "logs on a has been silent" in page
+    # Asking the server for some windows only must draw what reading them all does.
+    results = IndexedResults(site[0].cluster, site[1].prefix)
+    read = partial(results.read, period=Period(at(2), at(30)))
+    write_report(tmp_path / "whole.html", read, "Stored results", (), results.find("notifications"))
+    assert page == (tmp_path / "whole.html").read_text()
     assert main(["forecast", "in=77", *options]) == 0
     assert ["out", "77"] in [line.split()[:2] for line in capsys.readouterr().out.splitlines()]
 

@@ -138,6 +138,15 @@ def test_an_incident_shows_its_verdict_and_pages_even_when_its_windows_are_gone(
     assert all(part in text for part in ("real: a full disk", "acknowledged", "opened; chat: failed", "no chart"))
 
 
+@pytest.mark.parametrize("void", [{"status": "retracted"}, {"muted": True}, {"verdict": "false"}])
+def test_an_incident_that_does_not_count_loses_its_colour(opened, void):
+    incidents = [incident([anomaly("a", at(day))]) for day in (1, 2)]
+    incidents[0]["tierwatch"] |= void
+    page = opened(incidents=incidents)
+    assert page.locator("h2").first.inner_text().startswith("2 incidents, 1 of them high")
+    assert (page.locator(".markers .high").count(), page.locator(".incident.high").count()) == (1, 1)
+
+
 def test_only_what_is_known_not_to_have_paged_is_shown_as_such(opened):
     tail = [anomaly("paged", at(1), notable=True), anomaly("paged", at(1) + STEP, notable=False)]
     hushed = [anomaly("hushed", at(2) + n * STEP, notable=False) for n in range(4)]

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from tierwatch.report import write_report
+    from tierwatch.report.page import write_results_report
 
     results, period = open_results(args), read_period(args)
     path = args.out or args.results or Path()
@@ -22,5 +22,5 @@ def run(args: argparse.Namespace) -> None:
         path /= "report.html"
     path.parent.mkdir(parents=True, exist_ok=True)
     title = args.results.resolve().name if args.results else "Stored results"
-    write_report(path, lambda kind: results.read(kind, period), title)
+    write_results_report(path, results, title, period)
     say(f"Report: {path}")

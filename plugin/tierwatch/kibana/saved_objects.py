@@ -118,9 +118,7 @@ def _search(prefix: str, name: str, title: str, kind: str, query: str, columns: 
 
 def _visualization(prefix: str, panel: Panel) -> Document:
     title = f"[{prefix}] {panel.title}"
-    # A panel without data would be covered in Vega's warnings about empty scales.
-    spec = {**panel.spec, "config": {**panel.spec.get("config", {}), "kibana": {"hideWarnings": True}}}
-    state = {"title": title, "type": "vega", "aggs": [], "params": {"spec": json.dumps(spec)}}
+    state = {"title": title, "type": "vega", "aggs": [], "params": {"spec": json.dumps(panel.spec)}}
     attributes = {"title": title, "description": "", "visState": json.dumps(state), "uiStateJSON": "{}", "version": 1}
     return _object("visualization", f"{prefix}-chart-{panel.name}", {**attributes, **_meta()})
 

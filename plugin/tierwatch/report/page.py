@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import jinja2
@@ -12,11 +13,14 @@ from tierwatch.documents import Kind, period_of
 from tierwatch.phrases import listed
 from tierwatch.report.cards import Card, runs_of
 from tierwatch.report.charts import HEIGHT, WIDTH
+from tierwatch.report.indexed import scan_cluster
 from tierwatch.report.sections import Sections
 from tierwatch.report.sightings import Series, Sighting, gravity, join_runs, read_sightings
 from tierwatch.report.tables import Quoted, Table, minute
-from tierwatch.report.timeline import COLUMNS, timeline
-from tierwatch.report.traces import scan
+from tierwatch.report.timeline import COLUMNS, timeline, tone_of
+from tierwatch.report.traces import CollectorsOf, Extent, scan
+from tierwatch.results import Results
+from tierwatch.results.indexed import IndexedResults
 from tierwatch.source import Document
 from tierwatch.terminal import plain
 from tierwatch.times import Period, spoken_duration, to_iso
@@ -30,6 +34,31 @@ _MOST_UNPAGED = 15
 def write_report(
     path: Path, read: Read, title: str, notes: Iterable[str] = (), notifications: Iterable[Document] = ()
 ) -> None:
+    path.write_text(_page(read, partial(scan, read("windows")), title, notes, notifications), encoding="utf-8")
+
+
+def write_results_report(
+    path: Path, results: Results, title: str, period: Period | None = None, notes: Iterable[str] = ()
+) -> None:
+    def read(kind: Kind) -> Iterable[Document]:
+        return results.read(kind, period)
+
+    scanner = (
+        partial(scan_cluster, results, period)
+        if isinstance(results, IndexedResults)
+        else partial(scan, read("windows"))
+    )
+    notifications = (entry.document for entry in results.entries("notifications"))
+    path.write_text(_page(read, scanner, title, notes, notifications), encoding="utf-8")
+
+
+def _page(
+    read: Read,
+    scanner: Callable[[CollectorsOf], Extent],
+    title: str,
+    notes: Iterable[str],
+    notifications: Iterable[Document],
+) -> str:
     incidents = sorted(read("incidents"), key=lambda one: (one["@timestamp"], one["event"]["id"]), reverse=True)
     sightings = read_sightings(read("anomalies"))
     anomalies = [seen for seen in sightings if not seen.is_annotation]
@@ -37,25 +66,24 @@ def write_report(
     cards = _cards(incidents[:_MOST_INCIDENTS], anomalies, notifications)
     suspects = Counter(name for seen in anomalies for name in seen.figures.get("suspects", ()))
     sections = Sections(runs, suspects, read("models"))
-    scored, series = scan(
-        read("windows"),
+    scored, series = scanner(
         lambda one: [*sections.collectors_of(one), *(trace for card in cards for trace in card.traces_of(one))],
     )
     periods = [*filter(None, [scored]), *(seen.period for seen in anomalies), *map(period_of, incidents)]
     period = Period(min(one.start for one in periods), max(one.end for one in periods)) if periods else None
-    page = _template().render(
+    return _template().render(
         title=title,
         scored=scored and [to_iso(instant) for instant in scored],
         series=series,
         notes=list(notes),
         cards=cards,
         total=len(incidents),
-        severities=Counter(incident["tierwatch"]["severity"] for incident in incidents),
+        severities=Counter(tone_of(incident) for incident in incidents),
+        retracted=sum(incident["tierwatch"]["status"] == "retracted" for incident in incidents),
         timeline=period and (anomalies or cards) and timeline(period, anomalies, incidents),
         unpaged=_unpaged(runs, incidents),
         sections=sections.build(period) if period else [],
     )
-    path.write_text(page, encoding="utf-8")
 
 
 def _cards(incidents: Sequence[Document], sightings: Sequence[Sighting], notices: Iterable[Document]) -> list[Card]:
@@ -114,7 +142,9 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(minute=minute, listed=listed, lasted=lambda incident: _lasted(period_of(incident)))
+    environment.filters.update(
+        minute=minute, tone=tone_of, listed=listed, lasted=lambda incident: _lasted(period_of(incident))
+    )
     environment.tests["quoted"] = lambda cell: isinstance(cell, Quoted)
     environment.globals.update(WIDTH=WIDTH, HEIGHT=HEIGHT, COLUMNS=COLUMNS)
     return environment.get_template("report.html")

@@ -7,7 +7,6 @@ from itertools import groupby
 from typing import NamedTuple
 
 from tierwatch.documents import period_of
-from tierwatch.documents.findings import rank
 from tierwatch.report.axes import Tick, time_ticks
 from tierwatch.report.sightings import UNPAGED, Sighting
 from tierwatch.source import ALL, Document
@@ -55,7 +54,7 @@ def timeline(period: Period, sightings: Sequence[Sighting], incidents: Sequence[
     named = _NAMED if len(ranked) > _NAMED * 1.5 else len(ranked)
     # Hosts that were at their worst together become neighbours, and their fault one block.
     others = sorted(ranked[named:_MOST_ROWS], key=lambda name: _worst_moment(cells[name]))
-    mildest_first = sorted(incidents, key=lambda incident: rank(incident["tierwatch"]["severity"]))
+    mildest_first = sorted(incidents, key=lambda incident: _TONES.index(tone_of(incident)))
     spans = [(incident, _columns(period, period_of(incident))) for incident in mildest_first]
     return Timeline(
         time_ticks(period),
@@ -65,6 +64,13 @@ def timeline(period: Period, sightings: Sequence[Sighting], incidents: Sequence[
         max(0, len(ranked) - _MOST_ROWS),
         [tone for level, tone in enumerate(_TONES, 1) if any(level in row for row in cells.values())][::-1],
     )
+
+
+def tone_of(incident: Document) -> str:
+    """One that was taken back, muted or marked false does not keep its colour."""
+    fields = incident["tierwatch"]
+    is_void = fields["status"] == "retracted" or fields.get("muted") or fields.get("verdict") == "false"
+    return UNPAGED if is_void or fields["severity"] not in _TONES else fields["severity"]
 
 
 def _columns(whole: Period, part: Period) -> range:

@@ -25,6 +25,9 @@ class Collector(Protocol):
         """Take a window, by its fields under `tierwatch.`."""
 
 
+CollectorsOf = Callable[[Series], Sequence[Collector]]
+
+
 @dataclass(eq=False)
 class Trace:
     """One figure over time, summed over the series whose windows it is given."""
@@ -47,7 +50,7 @@ class Extent(NamedTuple):
     series: int
 
 
-def scan(windows: Iterable[Document], collectors_of: Callable[[Series], Sequence[Collector]]) -> Extent:
+def scan(windows: Iterable[Document], collectors_of: CollectorsOf) -> Extent:
     """Asks once for each series who wants it. A window that nobody wants costs two look-ups."""
     routes: dict[tuple[str, str, str], tuple[list[Collector], dict[str, list[Collector]]]] = {}
     ends: dict[str, str] = {}

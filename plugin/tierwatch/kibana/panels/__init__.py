@@ -42,7 +42,7 @@ def panels(indices: Indices) -> dict[str, list[Panel]]:
             Panel("fuzzy-rules", "Fuzzy rules", fuzzy_rules(models), 400),
         ],
         "jobs": [
-            Panel("job-snapshot", "Clusters in the latest window", snapshot(windows), 320),
+            Panel("job-snapshot", "The largest clusters in the latest window", snapshot(windows), 320),
             Panel("job-shares", "Shares of the clusters", shares(windows), 220),
             Panel("job-flow", "Job flow, failures and model changes", job_flow(windows), 300),
             Panel("super-exemplars", "Super-exemplars", super_exemplars(models), 400),

@@ -26,6 +26,8 @@ def snapshot(index: str) -> Spec:
         keep("datum.busy.doc_count"),
         *compute(clusters="datum.busy.last.hits.hits[0]._source.tierwatch.clusters"),
         *flatten("clusters", "cluster"),
+        {"type": "collect", "sort": {"field": "cluster.share", "order": "descending"}},
+        *first_rows(10),
         *compute(
             name="datum.cluster.label + ' (#' + datum.cluster.id + ')'",
             size="datum.cluster.share",
@@ -47,7 +49,7 @@ def shares(index: str) -> Spec:
     steps = [
         {"type": "window", "ops": ["lead"], "fields": ["key"], "as": ["next"]},
         keep("datum.doc_count"),
-        *compute(clusters="datum.last.hits.hits[0]._source.tierwatch.clusters || []"),
+        *compute(clusters="datum.last.hits.hits[0]._source.tierwatch.clusters"),
         *flatten("clusters", "cluster"),
         {"type": "stack", "groupby": ["key"], "field": "cluster.share", "sort": {"field": "cluster.kind"}},
     ]
