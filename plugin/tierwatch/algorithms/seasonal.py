@@ -1,25 +1,44 @@
 """What a series usually does at this hour, from the same hour of earlier days.
 
-A history has shape (DAYS, slots a day, 4) and is indexed by the local day modulo DAYS. Faults are kept in it,
+A history has shape (DAYS, slots a day, FIELDS) and is indexed by the local day modulo DAYS. Faults are kept in it,
 flagged: they are passed over until they are the rule, so that a habit is learned and an accident is not.
+
+A week has two kinds of day. `rest_days` has a bit for each day of the rarer kind, from Monday up.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tierwatch.algorithms.jit import kernel
 
 DAYS = 22
-LOW, MEAN, HIGH, FLAGGED = range(4)
+LOW, MEAN, HIGH, FLAGGED, RISE, FALL = range(6)
+"""`RISE` and `FALL` are the slot's worst misses of the close forecast."""
+FIELDS = 6
+WEEKEND = 0b1100000
+
 _LIKE_DAYS = 7
 _HABIT = 4
 _WEEKS = 3
+_MOST_REST_DAYS = 3
+_ALIKE = 0.1
 
 
-@kernel(inline="always")
-def is_weekend(day: int) -> bool:
-    return (day + 3) % 7 >= 5  # day 0 was a Thursday
+class Usual(NamedTuple):
+    low: float
+    mean: float
+    high: float
+    rise: float
+    fall: float
+    like_days: int
+    """From how many days of the same kind. With none, the other kind stands in."""
+
+
+@kernel
+def is_rest_day(day: int, rest_days: int) -> bool:
+    return (rest_days >> (day + 3) % 7) & 1 == 1  # day 0 was a Thursday
 
 
 @kernel
@@ -35,46 +54,61 @@ def median(values: np.ndarray, count: int) -> float:
 
 
 @kernel
-def usual(history: np.ndarray, day: int, slot: int, scratch: np.ndarray) -> tuple[float, float, float, int]:
-    """The usual low, mean and high of a slot, and from how many days of its kind (workday or weekend).
-
-    The slot may lie just outside the day. With no day of its kind yet, the other kind stands in.
-    """
+def usual(history: np.ndarray, day: int, slot: int, rest_days: int, resting: bool, scratch: np.ndarray) -> Usual:
+    """Of a slot, which may lie just outside the day, on one kind of day."""
     day, slot = day + slot // history.shape[1], slot % history.shape[1]
-    for weekend in (is_weekend(day), not is_weekend(day)):
-        count = _gather(history, day, slot, weekend, True, scratch)
-        if scratch[FLAGGED, :count].sum() < _HABIT:
-            count = _gather(history, day, slot, weekend, False, scratch)
+    for kind in (resting, not resting):
+        count = _gather(history, day, slot, rest_days, kind, True, scratch)
+        faults = 0.0
+        for earlier in range(count):
+            faults += scratch[FLAGGED, earlier]
+        # A first weekend may be flagged whole, and is still all that is known of weekends.
+        if 0 < faults < _HABIT and not (kind and faults == count > 1):
+            count = _gather(history, day, slot, rest_days, kind, False, scratch)
         if count:
             low, mean, high = median(scratch[LOW], count), median(scratch[MEAN], count), median(scratch[HIGH], count)
-            # What happened on each of the last three such weekdays is a habit too.
-            weekly_low, weekly_high = -math.inf, math.inf
-            for week in range(1, _WEEKS + 1):
-                then = history[(day - 7 * week) % DAYS, slot]
-                if math.isnan(then[MEAN]):
-                    return low, mean, high, count * (weekend == is_weekend(day))
-                weekly_low, weekly_high = max(weekly_low, then[LOW]), min(weekly_high, then[HIGH])
-                scratch[MEAN, week - 1] = then[MEAN]
-            if weekly_low < low or weekly_high > high:
-                mean = median(scratch[MEAN], _WEEKS)
-            return min(low, weekly_low), mean, max(high, weekly_high), count
-    return math.nan, math.nan, math.nan, 0
+            if count == 2:  # either day may have been the fault
+                low, high = scratch[LOW, 0], scratch[HIGH, 1]
+            rise, fall = median(scratch[RISE], count), median(scratch[FALL], count)
+            daily = Usual(low, mean, high, rise, fall, count if kind == resting else 0)
+            return _with_weekly_habit(daily, history, day, slot, scratch[MEAN])
+    return Usual(math.nan, math.nan, math.nan, 0.0, 0.0, 0)
 
 
 @kernel
-def _gather(history: np.ndarray, day: int, slot: int, weekend: bool, flagged_too: bool, scratch: np.ndarray) -> int:
+def _gather(
+    history: np.ndarray, day: int, slot: int, rest_days: int, resting: bool, flagged_too: bool, scratch: np.ndarray
+) -> int:
     count = 0
     for earlier in range(day - 1, day - DAYS, -1):
         row = earlier % DAYS
-        if is_weekend(earlier) != weekend or math.isnan(history[row, slot, MEAN]):
+        if is_rest_day(earlier, rest_days) != resting or math.isnan(history[row, slot, MEAN]):
             continue
         if flagged_too or not history[row, slot, FLAGGED]:
-            for column in range(4):
-                scratch[column, count] = history[row, slot, column]
+            for field in range(FIELDS):
+                value = history[row, slot, field]
+                scratch[field, count] = 0.0 if math.isnan(value) else value
             count += 1
             if count == _LIKE_DAYS:
                 break
     return count
+
+
+@kernel
+def _with_weekly_habit(daily: Usual, history: np.ndarray, day: int, slot: int, means: np.ndarray) -> Usual:
+    """What happened on each of the last three such weekdays is usual too."""
+    low, high, rise, fall = -math.inf, math.inf, math.inf, math.inf
+    for week in range(_WEEKS):
+        row = (day - 7 * (week + 1)) % DAYS
+        means[week] = history[row, slot, MEAN]
+        if math.isnan(means[week]):
+            return daily
+        low, high = max(low, history[row, slot, LOW]), min(high, history[row, slot, HIGH])
+        rise = min(rise, history[row, slot, RISE]) if history[row, slot, RISE] > 0 else 0.0
+        fall = min(fall, history[row, slot, FALL]) if history[row, slot, FALL] > 0 else 0.0
+    mean = median(means, _WEEKS) if low < daily.low or high > daily.high else daily.mean
+    rise, fall = max(rise, daily.rise), max(fall, daily.fall)
+    return Usual(min(low, daily.low), mean, max(high, daily.high), rise, fall, daily.like_days)
 
 
 @kernel
@@ -86,3 +120,47 @@ def remember(cell: np.ndarray, seen: float, value: float, sustained: float, flag
         cell[LOW], cell[HIGH] = min(cell[LOW], sustained), max(cell[HIGH], sustained)
         cell[MEAN] += (value - cell[MEAN]) / (seen + 1)
         cell[FLAGGED] = max(cell[FLAGGED], flagged)
+
+
+@kernel
+def learn_week(history: np.ndarray, today: int, scratch: np.ndarray) -> int:
+    """The rest days that leave the fewest days unlike their kind: Saturday and Sunday, unless others do far better."""
+    levels = np.empty(DAYS - 1)
+    for back in range(DAYS - 1):
+        total, count = 0.0, 0
+        for slot in range(history.shape[1]):
+            mean = history[(today - 1 - back) % DAYS, slot, MEAN]
+            if not math.isnan(mean):
+                total, count = total + math.sqrt(abs(mean)), count + 1
+        levels[back] = total / count if count >= 0.8 * history.shape[1] else math.nan
+    misfits = _misfits(levels, today, WEEKEND, scratch)
+    best, fewest = WEEKEND, min(misfits - 2, misfits // 2) + 1
+    for size in range(1, _MOST_REST_DAYS + 1):
+        for rest_days in range(1, 128):
+            if fewest > 0 and _count_bits(rest_days) == size:
+                misfits = _misfits(levels, today, rest_days, scratch)
+                if misfits < fewest:
+                    best, fewest = rest_days, misfits
+    return best
+
+
+@kernel
+def _count_bits(days: int) -> int:
+    count = 0
+    for weekday in range(7):
+        count += (days >> weekday) & 1
+    return count
+
+
+@kernel
+def _misfits(levels: np.ndarray, today: int, rest_days: int, scratch: np.ndarray) -> int:
+    misfits = 0
+    for resting in (False, True):
+        count = 0
+        for back in range(len(levels)):
+            if is_rest_day(today - 1 - back, rest_days) == resting and not math.isnan(levels[back]):
+                scratch[count], count = levels[back], count + 1
+        middle = median(scratch, count) if count else 0.0
+        for day in range(count):
+            misfits += abs(scratch[day] - middle) > _ALIKE * middle
+    return misfits

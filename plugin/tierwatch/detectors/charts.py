@@ -6,7 +6,8 @@ import numpy as np
 
 from tierwatch.algorithms import chart, seasonal
 from tierwatch.detectors.contract import Context
-from tierwatch.detectors.days import local_starts
+from tierwatch.detectors.days import calendar_of, local_starts
+from tierwatch.detectors.records import Records
 from tierwatch.features.blocks import State
 from tierwatch.times import DAY, HOUR, Grid
 
@@ -59,33 +60,48 @@ class Charts:
         self._context = context
         self._tuning = tuning
         self._series = chart.Series(float(context.stream.window), counts, upward_only)
-        self._arrays = self._blank(0)
+        self._memories, self._histories = Records(chart.MEMORY), self._blank(0)
 
     @property
     def ages(self) -> np.ndarray:
-        return self._arrays[0][:, chart.AGE]
+        return self._memories.rows["age"]
 
-    def judge(self, windows: Grid, values: np.ndarray, samples: np.ndarray, muted: np.ndarray) -> np.ndarray:
-        if more := len(values) - len(self._arrays[0]):
-            self._arrays = [np.concatenate(parts) for parts in zip(self._arrays, self._blank(more), strict=True)]
-        starts = np.arange(windows.start, windows.end, windows.step)
-        training = np.tile(starts < (self._context.learn_until or windows.start), (len(values), 1))
-        local = local_starts(windows, self._context.stream.timezone)
-        given = chart.Windows(local, *map(np.ascontiguousarray, (values, samples.astype(float), muted, training)))
-        scalars, reach, recent, history = self._arrays
-        return chart.judge(scalars, reach, recent, history, given, self._series, self._tuning)
+    def judge(
+        self,
+        windows: Grid,
+        values: np.ndarray,
+        samples: np.ndarray,
+        muted: np.ndarray,
+        extremes: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """All of shape (series, window). Jolts and stuck values need each window's lowest and highest sample."""
+        if more := len(values) - len(self._histories):
+            self._histories = np.concatenate([self._histories, self._blank(more)])
+        stream = self._context.stream
+        local = local_starts(windows, stream.timezone)
+        training = np.arange(windows.start, windows.end, windows.step) < (self._context.learn_until or windows.start)
+        calendar = chart.Calendar(local, training, *calendar_of(local, stream.country))
+        lowest, highest = extremes or np.full((2, *values.shape), np.nan)
+        figures = (np.ascontiguousarray(part, float) for part in (values, lowest, highest, samples))
+        given = chart.Windows._make([*figures, np.ascontiguousarray(muted)])
+        memories = self._memories.grown_to(len(values))
+        return chart.judge(memories, self._histories, calendar, given, self._series, self._tuning)
 
     def keep(self, kept: np.ndarray) -> None:
         if not kept.all():
-            self._arrays = [array[kept] for array in self._arrays]
+            self._memories.keep(kept)
+            self._histories = self._histories[kept]
+
+    def start_afresh(self, rows: np.ndarray) -> None:
+        self._memories.rows[rows], self._histories[rows] = 0, np.nan
 
     def save(self) -> State:
-        return {"arrays": self._arrays}
+        return {"memory": self._memories.save(), "history": self._histories}
 
     def restore(self, state: State) -> None:
-        self._arrays = list(state["arrays"])
+        self._memories.restore(state["memory"])
+        self._histories = state["history"]
 
-    def _blank(self, count: int) -> list[np.ndarray]:
+    def _blank(self, count: int) -> np.ndarray:
         slots = max(1, DAY // max(HOUR, self._context.stream.window))
-        history = np.full((count, seasonal.DAYS, slots, 4), np.nan, np.float32)
-        return [np.zeros((count, chart.SCALARS)), np.zeros((count, 3, 2, 3)), np.zeros((count, chart.RECENT)), history]
+        return np.full((count, seasonal.DAYS, slots, seasonal.FIELDS), np.nan, np.float32)

@@ -25,6 +25,8 @@ class RateBlock:
     """Failed requests a minute, in the same shape; None for a table."""
     absent: np.ndarray
     """Shape (window, bucket): the values of an entity that is not listed. 0 for logs, NaN where unknown."""
+    cut: np.ndarray | None = None
+    """For each window, whether the records begin or end inside one of its buckets."""
 
     @property
     def size(self) -> int:

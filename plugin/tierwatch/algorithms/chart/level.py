@@ -1,201 +1,135 @@
-"""Whether a window is too high or too low, and what it teaches."""
+"""Whether a window is too high or too low for the series, or for its hour, and what it teaches."""
 
 import math
 
 import numpy as np
 
 from tierwatch.algorithms import seasonal
-from tierwatch.algorithms.chart.silence import has_watched_a_night
 from tierwatch.algorithms.chart.state import (
     ABOVE,
-    AGE,
+    BELOW,
     BLIP,
-    CALM,
-    CENTRE,
     DOWN,
-    EPISODE,
-    EXPECTED,
-    FINE,
-    JITTER,
-    LASTED,
-    LEARNING,
-    LOWER,
-    MISSED,
-    NEWNESS,
-    NOISE,
-    NOISE_SEEN,
-    NORMAL,
-    PEAK,
-    PREVIOUS,
-    RATIO,
-    RATIO_SEEN,
-    SCORE,
+    DRIFT_DAYS,
+    LEVEL_TESTS,
     SEASONAL,
-    SEEN,
-    SIDE,
-    SIGNED,
-    SILENCE,
-    STRETCHED,
-    SUSTAINED,
     UP,
-    UPPER,
-    VERDICT,
+    Memory,
     Series,
+    Trial,
     Tuning,
+    Window,
     root,
-    square,
 )
 from tierwatch.algorithms.jit import kernel
+from tierwatch.algorithms.seasonal import Usual
 from tierwatch.times import DAY, HOUR, MINUTE, WEEK
 
 
 @kernel
-def measure(
-    own: np.ndarray,
-    reach: np.ndarray,
-    value: float,
-    sustained: float,
-    low: float,
-    high: float,
-    like_days: int,
-    series: Series,
-    tuning: Tuning,
-    excess: np.ndarray,
-    allowed: np.ndarray,
-) -> None:
-    """How far the window goes in each test and direction, and how far it may go."""
-    centre = root(own[CENTRE] if own[SEEN] else value)
-    excess[BLIP, UP], excess[BLIP, DOWN] = root(value) - centre, centre - root(value)
-    excess[SUSTAINED, UP], excess[SUSTAINED, DOWN] = root(sustained) - centre, centre - root(sustained)
-    excess[SEASONAL, UP] = root(sustained) - root(high) if like_days else 0.0
-    excess[SEASONAL, DOWN] = root(low) - root(sustained) if like_days else 0.0
+def measure_level(memory: Memory, window: Window, usual: Usual, series: Series, tuning: Tuning, trial: Trial) -> None:
+    centre = root(memory.centre if memory.seen else window.value)
     chance = 3.5 / math.sqrt(series.window / MINUTE) if series.counts else 1e-9
-    doubt = 1 + tuning.youth * min(DAY / max(own[AGE], HOUR), 100 / max(own[SEEN], 1.0) + 1)
-    for test, margin in enumerate((tuning.blip_margin, tuning.sustained_margin, tuning.seasonal_margin)):
-        for side in (UP, DOWN):
-            this, other = max(reach[test, side, NORMAL], reach[test, side, STRETCHED]), reach[test, 1 - side, NORMAL]
-            limit = this + doubt * (margin * this + tuning.other_side * other)
+    least = max(chance, tuning.least_change * abs(centre) / 2)
+    doubt = 1 + tuning.youth * min(DAY / max(memory.age, HOUR), 100 / max(memory.seen, 1.0) + 1)
+    for side in (UP, DOWN):
+        sign, edge = 1 - 2 * side, root(usual.high if side == UP else usual.low) if usual.like_days else math.nan
+        for test, margin in enumerate((tuning.blip_margin, tuning.sustained_margin, tuning.seasonal_margin)):
+            base = edge if test == SEASONAL else centre
+            excess = sign * (root(window.value if test == BLIP else window.sustained) - base)
+            known = memory.reach[test, side]
+            if test != SEASONAL and usual.like_days:
+                known = max(known, sign * (edge - centre))  # a habit is within reach, however far it goes
+            reach = max(known, memory.stretched[test, side])
+            limit = reach + doubt * (margin * reach + tuning.other_side * memory.reach[test, 1 - side])
             if test == SEASONAL:
-                limit = max(limit, tuning.sigmas * own[NOISE] * (1 + tuning.youth / max(1, like_days)))
+                limit = max(limit, tuning.sigmas * memory.noise * (1 + tuning.youth / max(1, usual.like_days)))
             if test != BLIP:
-                limit = max(limit, tuning.blip_share * reach[BLIP, side, STRETCHED])
-            allowed[test, side] = max(limit, chance, tuning.least_change * abs(centre) / 2) / tuning.sensitivity
+                limit = max(
+                    limit,
+                    min(tuning.blip_share * memory.stretched[BLIP, side], tuning.blip_stretch * max(limit, least)),
+                )
+            limit = max(limit, least)
+            trial.base[test, side], trial.excess[test, side] = base, 0.0 if math.isnan(base) else excess
+            trial.known[test, side], trial.allowed[test, side] = known, limit
 
 
 @kernel
-def judge_level(
-    own: np.ndarray,
-    reach: np.ndarray,
-    expected: float,
-    low: float,
-    high: float,
-    like_days: int,
-    excess: np.ndarray,
-    allowed: np.ndarray,
-    series: Series,
-    found: np.ndarray,
-) -> None:
-    score, side, found[NEWNESS] = 0.0, UP, 0.0
-    for test in range(3):
-        for direction in range(1 if series.upward_only else 2):
-            gone, limit = excess[test, direction], allowed[test, direction]
-            known = min(reach[test, direction, NORMAL], 0.9 * limit)
-            found[NEWNESS] = max(found[NEWNESS], (gone - known) / (limit - known))
-            if gone / limit > score:
-                score, side = gone / limit, direction
-    centre = root(own[CENTRE])
-    upper = centre + min(allowed[BLIP, UP], allowed[SUSTAINED, UP])
-    lower = centre - min(allowed[BLIP, DOWN], allowed[SUSTAINED, DOWN])
-    if like_days:
-        upper, lower = min(upper, root(high) + allowed[SEASONAL, UP]), max(lower, root(low) - allowed[SEASONAL, DOWN])
-    found[LOWER], found[UPPER] = square(min(lower if own[SIGNED] else max(lower, 0.0), upper)), square(upper)
-    found[EXPECTED] = min(max(expected, found[LOWER]), found[UPPER])
-    found[SCORE], found[VERDICT], found[LASTED] = score, FINE if score < 1 else ABOVE + side, own[EPISODE]
+def follow_episode(
+    memory: Memory, verdict: int, value: float, expected: float, trial: Trial, series: Series, tuning: Tuning
+) -> bool:
+    """Whether the window is part of an anomaly, or of the calm that ends one. Nothing is learned from those."""
+    if verdict >= ABOVE:
+        if memory.episode_verdict != verdict:
+            memory.episode = memory.episode_actual = memory.episode_expected = 0
+        memory.episode_verdict, memory.calm = verdict, 0
+        memory.episode_actual += value
+        memory.episode_expected += expected
+    elif memory.episode_verdict:
+        memory.calm += series.window
+    else:
+        return False
+    memory.episode += series.window
+    is_over = memory.calm >= max(HOUR, 2 * series.window)
+    for test in range(LEVEL_TESTS):
+        for side in (UP, DOWN):
+            if memory.episode_verdict <= BELOW:
+                memory.peak[test, side] = max(memory.peak[test, side], trial.excess[test, side])
+            if is_over:
+                reach = max(memory.reach[test, side], memory.stretched[test, side], trial.allowed[test, side] / 2)
+                learned = min(memory.peak[test, side], math.inf if test == BLIP else reach * (1 + tuning.stretch))
+                memory.stretched[test, side], memory.peak[test, side] = max(memory.stretched[test, side], learned), 0
+    if is_over:
+        memory.episode_verdict = memory.episode = 0
+    return True
 
 
 @kernel
-def learn(
-    own: np.ndarray,
-    reach: np.ndarray,
-    value: float,
-    sustained: float,
-    expected: float,
-    excess: np.ndarray,
-    allowed: np.ndarray,
-    series: Series,
-    tuning: Tuning,
-    found: np.ndarray,
-) -> None:
-    own[SEEN] += 1
-    own[SIGNED] = max(own[SIGNED], value < 0)
-    own[AGE] += series.window
-    if found[VERDICT] >= ABOVE:
-        if own[SIDE] != found[VERDICT]:
-            own[EPISODE] = own[RATIO] = own[RATIO_SEEN] = 0
-        own[SIDE], own[CALM] = found[VERDICT], 0
-        own[RATIO], own[RATIO_SEEN] = own[RATIO] + value, own[RATIO_SEEN] + expected
-    elif own[SIDE]:
-        own[CALM] += series.window
-    if own[SIDE]:
-        own[EPISODE] += series.window
-        for test in range(3 * (own[SIDE] != SILENCE)):
-            for side in (UP, DOWN):
-                reach[test, side, PEAK] = max(reach[test, side, PEAK], excess[test, side])
-        if own[CALM] >= max(HOUR, 2 * series.window):
-            _stretch(reach, allowed, tuning)
-            own[SIDE] = own[EPISODE] = 0
-        return
-    if found[VERDICT] == LEARNING and own[MISSED] and has_watched_a_night(own):
-        return  # this quiet may yet turn out to be a silence
-    for test in range(3):
+def learn_level(memory: Memory, window: Window, expected: float, trial: Trial, series: Series, tuning: Tuning) -> None:
+    pace = max(1 / memory.seen, min(series.window / WEEK, 0.05))
+    before = root(memory.centre if memory.seen > 1 else window.value)
+    memory.centre += (window.value - memory.centre) * pace
+    stretch_fading = 0.5 ** (series.window / tuning.stretch_half_life)
+    for test in range(LEVEL_TESTS):
         fading = 0.5 ** (series.window / (tuning.seasonal_half_life if test == SEASONAL else tuning.half_life))
         for side in (UP, DOWN):
-            reach[test, side, NORMAL] = max(reach[test, side, NORMAL] * fading, excess[test, side])
-            reach[test, side, STRETCHED] *= 0.5 ** (series.window / tuning.stretch_half_life)
-    # The reaches are measured from the centre, and keep their place as it moves.
-    before = root(own[CENTRE] if own[SEEN] > 1 else value)
-    own[CENTRE] += (value - own[CENTRE]) * max(1 / own[SEEN], min(series.window / WEEK, 0.05))
-    for test in (BLIP, SUSTAINED):
-        for side, moved in ((UP, before - root(own[CENTRE])), (DOWN, root(own[CENTRE]) - before)):
-            for kind in (NORMAL, STRETCHED):
-                if reach[test, side, kind] > 0 or kind == NORMAL:
-                    reach[test, side, kind] = max(0.0, reach[test, side, kind] + moved)
-    step = abs(root(value) - root(own[PREVIOUS])) if own[SEEN] > 1 else 0.0
-    own[JITTER] += (step - own[JITTER]) * max(1 / own[SEEN], min(series.window / WEEK, 0.05))
-    own[PREVIOUS] = value
-    if own[AGE] > DAY:
-        own[NOISE_SEEN] += 1
-        miss = abs(root(sustained) - root(expected))
-        miss = min(miss, 3 * own[NOISE]) if own[NOISE_SEEN] > 24 and own[NOISE] > 0 else miss
-        own[NOISE] += (miss - own[NOISE]) * max(1 / own[NOISE_SEEN], min(series.window / WEEK, 0.05))
+            # A reach that is measured from the centre keeps its place as the centre moves.
+            moved = 0.0 if test == SEASONAL else (1 - 2 * side) * (before - root(memory.centre))
+            reach = max(memory.reach[test, side] * fading, trial.excess[test, side])
+            memory.reach[test, side] = max(0.0, reach + moved)
+            if memory.stretched[test, side] > 0:
+                memory.stretched[test, side] = max(0.0, memory.stretched[test, side] * stretch_fading + moved)
+    step = abs(root(window.value) - root(memory.previous)) if memory.seen > 1 else 0.0
+    memory.jitter += (step - memory.jitter) * pace
+    memory.previous = window.value
+    if memory.age > DAY:
+        memory.noise_seen += 1
+        miss = abs(root(window.sustained) - root(expected))
+        miss = min(miss, 3 * memory.noise) if memory.noise_seen > 24 and memory.noise > 0 else miss
+        memory.noise += (miss - memory.noise) * max(1 / memory.noise_seen, min(series.window / WEEK, 0.05))
 
 
 @kernel
-def _stretch(reach: np.ndarray, allowed: np.ndarray, tuning: Tuning) -> None:
-    for test in range(3):
-        for side in (UP, DOWN):
-            own = reach[test, side]
-            base = max(own[NORMAL], own[STRETCHED], allowed[test, side] / 2)
-            most = math.inf if test == BLIP else base * (1 + tuning.stretch)
-            own[STRETCHED], own[PEAK] = max(own[STRETCHED], min(own[PEAK], most)), 0
-
-
-@kernel
-def accept_level(own: np.ndarray, reach: np.ndarray, past: np.ndarray, sustained: float) -> None:
+def accept_level(memory: Memory, past: np.ndarray, sustained: float) -> None:
     """The change has lasted, so all that was learned before it is moved to the new level."""
-    scales = own[RATIO] > 0 and own[RATIO_SEEN] > 0
-    factor, shift = (own[RATIO] / own[RATIO_SEEN], 0.0) if scales else (1.0, sustained - own[CENTRE])
-    for cell in past.reshape(-1, 4):
-        for column in range(0 if cell[seasonal.FLAGGED] else seasonal.FLAGGED):
-            cell[column] = cell[column] * factor + shift
+    scales = memory.episode_actual > 0 and memory.episode_expected > 0
+    factor = memory.episode_actual / memory.episode_expected if scales else 1.0
+    shift = 0.0 if scales else sustained - memory.centre
+    for cell in past.reshape(-1, seasonal.FIELDS):
+        for field in range(0 if cell[seasonal.FLAGGED] else seasonal.FIELDS):
+            cell[field] = cell[field] * factor + (shift if field < seasonal.FLAGGED else 0.0)
         cell[seasonal.FLAGGED] = 0
-    before = root(own[CENTRE])
-    own[CENTRE] = own[CENTRE] * factor + shift
-    for test in range(3):
-        for side, moved in ((UP, before - root(own[CENTRE])), (DOWN, root(own[CENTRE]) - before)):
-            reach[test, side, NORMAL] *= math.sqrt(factor)
-            if test != SEASONAL and side + ABOVE == own[SIDE]:
-                reach[test, side, NORMAL] = max(reach[test, side, NORMAL], reach[test, side, PEAK] + moved)
-            reach[test, side, STRETCHED] = reach[test, side, PEAK] = 0
-    own[NOISE] *= math.sqrt(factor)
-    own[SIDE] = own[EPISODE] = 0
+    before = root(memory.centre)
+    memory.centre = memory.centre * factor + shift
+    for side in (UP, DOWN):
+        moved = (1 - 2 * side) * (before - root(memory.centre))
+        for test in range(LEVEL_TESTS):
+            memory.reach[test, side] *= math.sqrt(factor)
+            if test != SEASONAL and side + ABOVE == memory.episode_verdict:
+                memory.reach[test, side] = max(memory.reach[test, side], memory.peak[test, side] + moved)
+            memory.stretched[test, side] = memory.peak[test, side] = 0
+        memory.drift_days[side] = 0
+    for day in range(DRIFT_DAYS):
+        memory.daily[day] = 0
+    memory.noise *= math.sqrt(factor)
+    memory.episode_verdict = memory.episode = memory.last_count = 0

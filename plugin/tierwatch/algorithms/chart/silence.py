@@ -5,92 +5,72 @@ import math
 import numpy as np
 
 from tierwatch.algorithms import seasonal
-from tierwatch.algorithms.chart.state import (
-    AGE,
-    BELOW,
-    CENTRE,
-    EXPECTED,
-    FINE,
-    JITTER,
-    LASTED,
-    LEARNING,
-    LONGEST_QUIET,
-    LOWER,
-    MISSED,
-    MOST_MISSED,
-    NIGHTS,
-    QUIET,
-    SCORE,
-    SEEN,
-    SILENCE,
-    SILENT,
-    UPPER,
-    VERDICT,
-    Series,
-    Tuning,
-)
+from tierwatch.algorithms.chart.state import Memory, Series, Tuning
 from tierwatch.algorithms.jit import kernel
 from tierwatch.times import DAY, HOUR, MINUTE, WEEK
 
+_SHORTEST_PAUSE = 30 * MINUTE
+
 
 @kernel
-def floor_at_any_hour(own: np.ndarray, past: np.ndarray, day: int, scratch: np.ndarray) -> float:
+def floor_at_any_hour(memory: Memory, past: np.ndarray, day: int, scratch: np.ndarray) -> float:
     """For a kind of day that is not known yet, such as the first Saturday."""
-    floor, unseen = math.inf, 0.0 if own[LONGEST_QUIET] else own[CENTRE] / 3
+    floor, unseen = math.inf, 0.0 if memory.longest_quiet else memory.centre / 3
+    resting = seasonal.is_rest_day(day, memory.rest_days)
     for slot in range(past.shape[1]):
-        low = seasonal.usual(past, day, slot, scratch)[0]
+        low = seasonal.usual(past, day, slot, memory.rest_days, resting, scratch).low
         floor = min(floor, unseen if math.isnan(low) else low)
     return floor
 
 
 @kernel
-def has_watched_a_night(own: np.ndarray) -> bool:
+def has_watched_a_night(memory: Memory) -> bool:
     """Until then, a series may yet turn out to rest at night."""
-    return own[AGE] >= 12 * HOUR and own[NIGHTS] >= 4 * HOUR and own[SEEN] >= 24
+    return memory.age >= 12 * HOUR and memory.nights >= 4 * HOUR and memory.seen >= 24
 
 
 @kernel
-def judge_silence(
-    own: np.ndarray,
-    value: float,
-    floor: float,
-    training: bool,
-    series: Series,
-    tuning: Tuning,
-    found: np.ndarray,
-) -> None:
-    """Quiet is a fault where this hour is never quiet, or once it has lasted far longer than it ever did."""
+def end_quiet(memory: Memory, series: Series, tuning: Tuning) -> None:
+    """For a window with something in it."""
     fading = 0.5 ** (series.window / (2 * tuning.half_life))
-    own[LONGEST_QUIET], own[MOST_MISSED] = own[LONGEST_QUIET] * fading, own[MOST_MISSED] * fading
-    if value != 0:
-        if not own[SILENT]:
-            own[LONGEST_QUIET] = max(own[LONGEST_QUIET], own[QUIET])
-            own[MOST_MISSED] = max(own[MOST_MISSED], min(own[MISSED], tuning.evidence))
-        else:
-            # Only so much is learned that the same silence would page again, well before its end.
-            own[LONGEST_QUIET] = max(
-                own[LONGEST_QUIET], min(2 * own[LONGEST_QUIET], own[QUIET] / 2 / tuning.quiet_factor)
-            )
-        own[QUIET] = own[MISSED] = own[SILENT] = 0
-        return
-    own[QUIET] += series.window
+    memory.longest_quiet *= fading
+    memory.most_evidence *= fading
+    memory.most_missing *= fading
+    if memory.silent:
+        # Only so much is learned that the same silence would page again, well before its end.
+        harmless = min(2 * memory.longest_quiet, memory.quiet / 2 / tuning.quiet_factor)
+        memory.longest_quiet = max(memory.longest_quiet, harmless)
+        memory.most_missing = max(memory.most_missing, min(memory.missing / 8, tuning.least_missing))
+    else:
+        memory.longest_quiet = max(memory.longest_quiet, memory.quiet)
+        memory.most_evidence = max(memory.most_evidence, min(memory.evidence, tuning.evidence))
+        memory.most_missing = max(memory.most_missing, memory.missing)
+    memory.quiet = memory.evidence = memory.missing = memory.silent = 0
+
+
+@kernel
+def is_silent(memory: Memory, floor: float, rate: float, may_judge: bool, series: Series, tuning: Tuning) -> bool:
+    """For an empty window, at an hour that keeps above `floor` and can be counted on for `rate` events a minute.
+
+    Quiet is a fault where this hour is never quiet, or once it has lasted far longer than it ever did.
+    """
+    memory.quiet += series.window
     if floor > 0:
         # The squared distance to zero, in units of the usual step from one window to the next.
         chance = 0.4 / math.sqrt(series.window / MINUTE) if series.counts else 1e-9
-        own[MISSED] += floor / max(own[JITTER], chance) ** 2
-    watched = found[VERDICT] != LEARNING or has_watched_a_night(own)
-    overdue = (
-        own[QUIET] > tuning.quiet_factor * max(own[LONGEST_QUIET], series.window, HOUR)
-        and own[AGE] - own[QUIET] >= WEEK - DAY
+        memory.evidence += floor / max(memory.jitter, chance) ** 2
+    # That step is set by the busy hours. A thin trickle at night is better judged by what is missing of it.
+    if rate > 0 and series.counts:
+        memory.missing += min(rate / MINUTE, tuning.least_missing / _SHORTEST_PAUSE) * series.window
+    unlikely = memory.evidence >= tuning.evidence + 2 * memory.most_evidence and (
+        series.counts or memory.quiet > MINUTE
     )
-    lacking = own[CENTRE] > 0 and (not series.counts or own[CENTRE] * own[QUIET] / MINUTE >= 30)
-    unlikely = own[MISSED] >= tuning.evidence + 2 * own[MOST_MISSED] and (series.counts or own[QUIET] > MINUTE)
-    if own[SILENT] or (watched and not training and (unlikely or (overdue and lacking))):
-        own[SILENT] = 1
-        found[VERDICT], found[LASTED] = SILENCE, own[QUIET] - series.window
-        found[SCORE] = max(found[SCORE], 2 + math.log10(own[QUIET] / series.window))
-        # A sparse series expects nothing of any one window, but something of many.
-        found[EXPECTED] = found[EXPECTED] or min(own[CENTRE], found[UPPER])
-        found[LOWER] = max(found[LOWER], min(floor, found[EXPECTED]) / 10 if floor > 0 else 0)
-    elif found[VERDICT] == BELOW:
-        found[VERDICT], found[SCORE] = FINE, 0.99
+    missed = memory.missing > 0.95 * max(tuning.least_missing, 2 * memory.most_missing) and memory.age >= 2 * DAY
+    overdue = (
+        memory.quiet > tuning.quiet_factor * max(memory.longest_quiet, series.window, HOUR)
+        and memory.age - memory.quiet >= WEEK - DAY
+    )
+    lacking = memory.centre > 0 and (not series.counts or memory.centre * memory.quiet / MINUTE >= 30)
+    if memory.silent or (may_judge and (unlikely or missed or (overdue and lacking))):
+        memory.silent += 1
+    return memory.silent > 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tierwatch.algorithms.chart import ABOVE, BELOW, COLUMNS, FINE, LEARNING, UNKNOWN
+from tierwatch.algorithms.chart import ABOVE, BELOW, COLUMNS, FINE, LEARNING, OBSERVED, SIDE, UNKNOWN
 from tierwatch.detectors.contract import Context
 from tierwatch.features.blocks import State
 from tierwatch.times import Grid
@@ -21,7 +21,7 @@ class FlatCharts:
     def ages(self) -> np.ndarray:
         return self._moments[:, 0] * self._context.stream.window
 
-    def judge(self, windows: Grid, values: np.ndarray, samples: np.ndarray, muted: np.ndarray) -> np.ndarray:
+    def judge(self, windows: Grid, values: np.ndarray, muted: np.ndarray) -> np.ndarray:
         self._moments = np.pad(self._moments, ((0, len(values) - len(self._moments)), (0, 0)))
         count, mean, squares = self._moments.T
         judged = np.zeros((*values.shape, COLUMNS))
@@ -35,6 +35,7 @@ class FlatCharts:
                 [np.isnan(value), learning, score <= 1, value > mean], [UNKNOWN, LEARNING, FINE, ABOVE], BELOW
             )
             judged[:, column, :5] = np.column_stack([mean, mean - limit, mean + limit, score, verdict])
+            judged[:, column, OBSERVED], judged[:, column, SIDE] = value, value < mean
             learned = ~np.isnan(value) & ~muted[:, column]
             gap = np.where(learned, value - mean, 0)
             count += learned

@@ -1,0 +1,62 @@
+"""Failed requests: their rate on a chart, and their share of the lines."""
+
+import numpy as np
+
+from tierwatch.algorithms import chart
+from tierwatch.algorithms.chart import shares
+from tierwatch.detectors.charts import Charts
+from tierwatch.detectors.contract import Context
+from tierwatch.detectors.log_rate.judged import LOW_SCORE, Judged, failure_ranks
+from tierwatch.detectors.records import Records
+from tierwatch.features.blocks import State
+from tierwatch.times import MINUTE, Grid
+
+_SHARE_RISE = 1.5
+
+
+class Failures:
+    def __init__(self, context: Context, tuning: chart.Tuning) -> None:
+        self._tuning = tuning
+        self._rates = Charts(context, tuning, counts=True, upward_only=True)
+        self._shares = Records(shares.MEMORY)
+
+    def judge(self, run: Grid, attributes: np.ndarray, samples: np.ndarray, muted: np.ndarray, lines: Judged) -> Judged:
+        failed, usual_lines = attributes[..., 0], np.maximum(lines.chart[..., chart.EXPECTED], 1e-9)
+        # Silence and surges move the failures with them, which says nothing of the failures.
+        judged = self._rates.judge(run, failed, samples, muted | (lines.chart[..., chart.VERDICT] == chart.SILENCE))
+        habit = np.clip(np.nan_to_num(judged[..., chart.EXPECTED] / usual_lines), 0, 1)
+        follows_load = failed <= _SHARE_RISE * habit * lines.actual
+        judged[follows_load, chart.SCORE] = np.minimum(judged[follows_load, chart.SCORE], LOW_SCORE / 2)
+        self._add_shares(run, failed, lines.actual, habit, muted, judged)
+        return Judged(attributes, judged, failure_ranks(failed, lines.actual, judged))
+
+    def keep(self, kept: np.ndarray) -> None:
+        self._rates.keep(kept)
+        self._shares.keep(kept)
+
+    def save(self) -> State:
+        return {"rates": self._rates.save(), "shares": self._shares.save()}
+
+    def restore(self, state: State) -> None:
+        self._rates.restore(state["rates"])
+        self._shares.restore(state["shares"])
+
+    def _add_shares(
+        self, run: Grid, failed: np.ndarray, lines: np.ndarray, habit: np.ndarray, muted: np.ndarray, judged: np.ndarray
+    ) -> None:
+        """Where the share is past its limit, and by more than the rate is, it takes the rate's place."""
+        counts = (np.ascontiguousarray(rate * run.step / MINUTE) for rate in (failed, lines))
+        learning = judged[..., chart.VERDICT] == chart.LEARNING
+        terms = float(run.step), self._tuning.sensitivity, self._tuning.accept_after
+        by_share = shares.judge_shares(self._shares.grown_to(len(failed)), *counts, habit, learning, muted, *terms)
+        fires = by_share[..., shares.SCORE] >= np.maximum(judged[..., chart.SCORE], 1)
+        for column, figures in (
+            (chart.SCORE, by_share[fires, shares.SCORE]),
+            (chart.LASTED, by_share[fires, shares.LASTED]),
+            (chart.EXPECTED, (by_share[..., shares.USUAL] * lines)[fires]),
+            (chart.UPPER, (by_share[..., shares.LIMIT] * lines)[fires]),
+            (chart.OBSERVED, failed[fires]),
+            (chart.VERDICT, chart.ABOVE),
+            (chart.TEST, chart.BLIP),
+        ):
+            judged[fires, column] = figures
