@@ -127,12 +127,7 @@ def learn_week(history: np.ndarray, today: int, scratch: np.ndarray) -> int:
     """The rest days that leave the fewest days unlike their kind: Saturday and Sunday, unless others do far better."""
     levels = np.empty(DAYS - 1)
     for back in range(DAYS - 1):
-        total, count = 0.0, 0
-        for slot in range(history.shape[1]):
-            mean = history[(today - 1 - back) % DAYS, slot, MEAN]
-            if not math.isnan(mean):
-                total, count = total + math.sqrt(abs(mean)), count + 1
-        levels[back] = total / count if count >= 0.8 * history.shape[1] else math.nan
+        levels[back] = _level_of_day(history[(today - 1 - back) % DAYS])
     misfits = _misfits(levels, today, WEEKEND, scratch)
     best, fewest = WEEKEND, min(misfits - 2, misfits // 2) + 1
     for size in range(1, _MOST_REST_DAYS + 1):
@@ -142,6 +137,19 @@ def learn_week(history: np.ndarray, today: int, scratch: np.ndarray) -> int:
                 if misfits < fewest:
                     best, fewest = rest_days, misfits
     return best
+
+
+@kernel
+def _level_of_day(cells: np.ndarray) -> float:
+    """The mean root, without the faults of a few hours."""
+    total = known = faulty_total = faulty = 0.0
+    for cell in cells:
+        if not math.isnan(cell[MEAN]):
+            total, known = total + math.sqrt(abs(cell[MEAN])), known + 1
+            faulty_total, faulty = faulty_total + cell[FLAGGED] * math.sqrt(abs(cell[MEAN])), faulty + cell[FLAGGED]
+    if known < 0.8 * len(cells):
+        return math.nan
+    return (total - faulty_total) / (known - faulty) if faulty <= known / 4 else total / known
 
 
 @kernel
@@ -160,7 +168,8 @@ def _misfits(levels: np.ndarray, today: int, rest_days: int, scratch: np.ndarray
         for back in range(len(levels)):
             if is_rest_day(today - 1 - back, rest_days) == resting and not math.isnan(levels[back]):
                 scratch[count], count = levels[back], count + 1
-        middle = median(scratch, count) if count else 0.0
+        median(scratch, count)
+        middle = scratch[count // 2]  # a real day, which two unlike ones cannot both be near
         for day in range(count):
             misfits += abs(scratch[day] - middle) > _ALIKE * middle
     return misfits

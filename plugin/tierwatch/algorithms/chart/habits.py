@@ -8,7 +8,7 @@ from tierwatch.algorithms import seasonal
 from tierwatch.algorithms.chart.state import ODDITIES, Memory, Window
 from tierwatch.algorithms.jit import kernel
 from tierwatch.algorithms.seasonal import Usual
-from tierwatch.times import DAY, HOUR
+from tierwatch.times import DAY, HOUR, WEEK
 
 _TWO_MONTHS = 64 * DAY
 
@@ -38,7 +38,7 @@ def either(usual: Usual, other: Usual, share: float) -> Usual:
 def monthly_range(memory: Memory, start: float, end: float, months_back: np.ndarray) -> tuple[float, float]:
     """The lowest and highest that were reached at this time in both of the last two months; else an empty range."""
     low, high = math.inf, -math.inf
-    for rule in range(len(months_back)):
+    for rule in range(len(months_back) if memory.age > _TWO_MONTHS - 2 * WEEK else 0):
         both_low, both_high = -math.inf, math.inf
         for month in range(2):
             shift = months_back[rule, month] * DAY

@@ -42,11 +42,11 @@ def measure_jolt(
     trial.base[JOLT, DOWN], trial.excess[JOLT, DOWN] = bottom, bottom - window.lowest
     for side in (UP, DOWN):
         bad, habit = max(memory.bad_miss[side], memory.bad_miss[1 - side] / 2), usual.rise if side == UP else usual.fall
-        limit = tuning.jolt * bad * max(memory.tail, tuning.least_tail)
+        limit = tuning.jolt * bad * memory.tail
         if side == UP:
             limit *= 1 + tuning.burstiness * min(bad / max(memory.size, 1e-12), _MOST_NOISE)
         trial.known[JOLT, side] = max(bad, habit)
-        trial.allowed[JOLT, side] = max(limit, _HABIT_MARGIN * habit, tuning.least_jolt * abs(trial.base[JOLT, side]))
+        trial.allowed[JOLT, side] = max(limit, _HABIT_MARGIN * habit, tuning.least_change * abs(trial.base[JOLT, side]))
     return forecast
 
 

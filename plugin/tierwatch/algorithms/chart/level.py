@@ -25,6 +25,8 @@ from tierwatch.algorithms.jit import kernel
 from tierwatch.algorithms.seasonal import Usual
 from tierwatch.times import DAY, HOUR, MINUTE, WEEK
 
+_MOST_OVERSHADOWED = 3.0  # however large the blip, it widens another limit at most so many times
+
 
 @kernel
 def measure_level(memory: Memory, window: Window, usual: Usual, series: Series, tuning: Tuning, trial: Trial) -> None:
@@ -45,10 +47,8 @@ def measure_level(memory: Memory, window: Window, usual: Usual, series: Series, 
             if test == SEASONAL:
                 limit = max(limit, tuning.sigmas * memory.noise * (1 + tuning.youth / max(1, usual.like_days)))
             if test != BLIP:
-                limit = max(
-                    limit,
-                    min(tuning.blip_share * memory.stretched[BLIP, side], tuning.blip_stretch * max(limit, least)),
-                )
+                overshadowed = tuning.blip_share * memory.stretched[BLIP, side]
+                limit = max(limit, min(overshadowed, _MOST_OVERSHADOWED * max(limit, least)))
             limit = max(limit, least)
             trial.base[test, side], trial.excess[test, side] = base, 0.0 if math.isnan(base) else excess
             trial.known[test, side], trial.allowed[test, side] = known, limit
@@ -89,9 +89,9 @@ def learn_level(memory: Memory, window: Window, expected: float, trial: Trial, s
     pace = max(1 / memory.seen, min(series.window / WEEK, 0.05))
     before = root(memory.centre if memory.seen > 1 else window.value)
     memory.centre += (window.value - memory.centre) * pace
-    stretch_fading = 0.5 ** (series.window / tuning.stretch_half_life)
+    stretch_fading = 0.5 ** (series.window / tuning.half_life)
     for test in range(LEVEL_TESTS):
-        fading = 0.5 ** (series.window / (tuning.seasonal_half_life if test == SEASONAL else tuning.half_life))
+        fading = 0.5 ** (series.window / tuning.seasonal_half_life) if test == SEASONAL else stretch_fading
         for side in (UP, DOWN):
             # A reach that is measured from the centre keeps its place as the centre moves.
             moved = 0.0 if test == SEASONAL else (1 - 2 * side) * (before - root(memory.centre))

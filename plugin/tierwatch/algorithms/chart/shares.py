@@ -1,4 +1,4 @@
-"""Whether too many of a host's lines are failures, by how unlikely that is. It holds where lines are too few to chart."""
+"""Whether too many of a host's lines are failures, by how unlikely that is, even where lines are few."""
 
 import math
 

@@ -76,6 +76,7 @@ class Tuning(NamedTuple):
     sustained_margin: float = 0.55
     seasonal_margin: float = 0.1
     other_side: float = 0.05
+    """What the reach on the opposite side adds to a limit."""
     youth: float = 1.2
     """How much wider the margins are on a series' second day."""
     sigmas: float = 3.0
@@ -83,21 +84,18 @@ class Tuning(NamedTuple):
     least_change: float = 0.3
     """As a share of the level."""
     blip_share: float = 0.15
-    blip_stretch: float = 2.0
+    """What is small beside the worst blip seen is no news."""
     stretch: float = 0.15
     """How far one sustained anomaly may widen a reach."""
     half_life: float = 35.0 * DAY
-    stretch_half_life: float = 21.0 * DAY
     seasonal_half_life: float = 180.0 * DAY
     samples: float = 15.0
     span: float = 2.5 * HOUR
     """A sustained value is the median of this many samples, or of this long if that is less."""
-    jolt: float = 1.6
+    jolt: float = 1.5
     """The limit of a jolt, in bad hours' misses, before it is widened for a heavy tail."""
     burstiness: float = 2.0
     """How much more a jolt may rise where the noise is as large as the level."""
-    least_jolt: float = 0.3
-    least_tail: float = 1.5
     evidence: float = 80.0
     least_missing: float = math.inf
     """How many missing events make a silence. For events that come one by one, not in batches."""

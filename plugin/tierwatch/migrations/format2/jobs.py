@@ -8,6 +8,7 @@ from tierwatch.config.detectors import settings_of
 from tierwatch.config.detectors.jobs import JobsSettings
 from tierwatch.config.schema import Stream
 from tierwatch.features.blocks import State
+from tierwatch.migrations.format2.rates import upgrade_charts
 from tierwatch.redaction import redact
 
 _OLD_SCALE = [1.3, 30.0, 1.3]
@@ -21,6 +22,7 @@ def upgrade(state: State, stream: Stream) -> State:
         reasons = [redact(reason) for reason in pending["reasons"]]
         features["pending"] = {**pending, "reasons": reasons, "users": [""] * len(pending["ids"])}
     if "jobs" in detectors:
+        detectors["jobs"] = {**detectors["jobs"], "flows": upgrade_charts(detectors["jobs"]["flows"])}
         detectors["jobs"] = _upgrade_jobs(detectors["jobs"], settings_of("jobs", stream))
     if "workload" in detectors:
         detectors["workload"] = {**detectors["workload"], "growth": {"queues": []}}
