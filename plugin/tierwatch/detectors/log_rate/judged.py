@@ -21,7 +21,7 @@ from tierwatch.algorithms.chart import (
 from tierwatch.algorithms.window_attributes import flat_classes
 
 LOW_SCORE, _HIGH_SCORE = 0.5, 2.0
-_GRAVE_RISE, _GRAVE_FALL = 10.0, 0.25
+_GRAVE_RISE, _GRAVE_FALL = 20.0, 0.25
 _GRAVE_SHARE = 0.5
 
 
@@ -49,7 +49,7 @@ class Judged:
 
 
 def line_ranks(actual: np.ndarray, judged: np.ndarray) -> np.ndarray:
-    """High is for harm, not for certainty alone: a stop, or a whole window at a quarter or ten times the usual."""
+    """High is for harm, not for certainty alone: a stop, or a whole window at a quarter or twenty times the usual."""
     verdict, expected = judged[..., VERDICT], judged[..., EXPECTED]
     collapsed = (verdict == BELOW) & (actual <= _GRAVE_FALL * expected)
     flooded = (verdict == ABOVE) & (actual >= _GRAVE_RISE * expected)
