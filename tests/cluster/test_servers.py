@@ -22,13 +22,14 @@ from tests.support.servers import server_or_skip
 from tierwatch.cli import main
 from tierwatch.cluster.client import Cluster
 from tierwatch.config.connection import Connection
+from tierwatch.config.loader import load_config
 from tierwatch.errors import ClusterError
 from tierwatch.resources import shipped
 from tierwatch.testserver import DISTRIBUTIONS, Security
 
 
 def end_to_end(folder, capsys, connect, become=lambda user: []):
-    """`become` gives the options of a user: admin, setup or worker."""
+    """`become` gives the options of a user: admin, setup, worker or operator."""
     lines, config = folder / "app.jsonl", str(folder / "tierwatch.yml")
     lines.write_text(
         "".join(json.dumps(line) + "\n" for line in log_lines(MONDAY, at(3), quiet=[("a", at(2), at(2, 3))]))
@@ -39,6 +40,11 @@ def end_to_end(folder, capsys, connect, become=lambda user: []):
     for command in (["check"], ["run", "--once"], ["run", "--once"], ["status"], ["incidents"]):
         assert main([*command, "--config", config]) == 0
     said = capsys.readouterr().out
+    Path(config).write_text(Path(config).read_text().replace("username: worker", "username: operator"))
+    become("operator")
+    assert main(["mute", "add", "--entity", "b", "--for", "1h", "--config", config]) == 0
+    incident = Cluster.connect(load_config(config).cluster).search("tierwatch-incidents", {})["hits"]["hits"][0]["_id"]
+    assert main(["label", incident, "real", "--config", config]) == 0
     assert said.count("storm on a has been silent for 3 h") == 1
     assert all(words in said for words in ("installed raw log template", "skipped   alerts", "archive"))
     assert main(["uninstall", "--yes", "--results", *connect, *become("setup")]) == 0
@@ -87,7 +93,7 @@ def self_signed():
 def test_with_tls_and_the_shipped_roles(tmp_path, capsys, monkeypatch):
     certificate, key = self_signed()
     roles = json.loads(shipped("pipelines", "roles", "elasticsearch.json").read_text())
-    users = {name: (f"{name}-secret", f"tierwatch_{name}") for name in ("setup", "worker")}
+    users = {name: (f"{name}-secret", f"tierwatch_{name}") for name in ("setup", "worker", "operator")}
     users["admin"] = ("admin-secret", "superuser")
     (tmp_path / "ca.pem").write_text(certificate)
     with server_or_skip("elasticsearch-8", security=Security(certificate, key, roles, users)) as server:

@@ -8,7 +8,6 @@ from tests.installer.conftest import STEPS
 from tests.installer.mocks import in_front_of
 from tests.support.made import MONDAY, at, log_lines
 from tierwatch.cli import main
-from tierwatch.indices import Indices
 
 
 def present(site):
@@ -33,9 +32,8 @@ def test_it_lists_first_then_keeps_results_and_deletes_only_its_own(site, tierwa
     before = present(site)
     tierwatch("setup", only=STEPS)
     prefix = f"{site.name}-tw"
-    for index in ("acks", "mutes", "anomalies-2024.03"):
-        site.cluster.create_index(f"{prefix}-{index}", Indices(prefix).definition(f"{prefix}-verdicts"))
     installed = present(site)
+    assert {"tw-acks", "tw-mutes", "tw-state"} <= installed
 
     said = tierwatch("uninstall")
     assert f"remove  index template {prefix}-results" in said and f"keep    index {prefix}-verdicts" in said

@@ -138,6 +138,9 @@ class _Worker(Worker):
     def open_results(self):
         return self._site.store.results
 
+    def link_target(self):
+        return self.config.kibana
+
     def open_source(self, stream):
         if self._site.sources[stream.name].broken:
             raise ClusterError("no shard of it is available")

@@ -13,8 +13,10 @@ from tierwatch.channels.contract import Channel
 from tierwatch.channels.delivery import Courier
 from tierwatch.cluster.client import Cluster
 from tierwatch.cluster.source import ClusterSource
+from tierwatch.config.kibana import Kibana
 from tierwatch.config.schema import Config, Stream
 from tierwatch.errors import NoIndexError, StateError, TierwatchError
+from tierwatch.kibana.links import for_server
 from tierwatch.paging.digest import tell_digest
 from tierwatch.paging.health import tell_health
 from tierwatch.redaction import Cleaner, redact
@@ -78,9 +80,13 @@ class Worker:
     def open_channels(self) -> dict[str, Channel]:
         return open_channels(self.config.alerts)
 
+    def link_target(self) -> Kibana:
+        return for_server(self.config.kibana, self.cluster.info)
+
     def _round(self, store: Store, since: int | None, until: int | None, may_backfill: bool) -> Round:
         complete_verdicts(store, Cleaner(self.config.explanations.mask_users), self.clock.now())
-        config = replace(self.config, mutes=(*self.config.mutes, *(stored.mute for stored in store.mutes())))
+        mutes = (*self.config.mutes, *(stored.mute for stored in store.mutes()))
+        config = replace(self.config, mutes=mutes, kibana=self.link_target())
         return Round(config, store, self.clock, store.verdicts(), since, until, self.stopping, may_backfill)
 
     def _try(self, turn: Round, stream: Stream, relearn: bool) -> Outcome:
@@ -142,6 +148,8 @@ class Worker:
                 checkpoints = {item.name: self._checkpoint(store, item) for item in self.config.streams}
                 readable = {name: checkpoint for name, checkpoint in checkpoints.items() if checkpoint}
                 upkeep.Upkeep(turn, lease, readable).run(is_backfilling)
+            # The in-cluster alerts pass over a notice that is dated long before it was written.
+            now = self.clock.now()
             latest = {**before, **{item.stream: item for item in fresh}}
             tell_health(store, alerts, (latest[item.name] for item in self.config.streams if item.name in latest), now)
             tell_digest(store, self.config, now)
