@@ -80,6 +80,8 @@ FILES = {
     "month names": f"{HEADER}1008|ce|15 Mar 2024 10:00|15 Mar 2024 10:03:20|15 Mar 2024 10:25|FAILED",
     "serial dates": f"{HEADER}1008|ce|45366.4166666667|45366.4189814815|45366.4340277778|FAILED",
     "other names": f"job_id,queue,submit time,start time,end time,status\n1008,ce,{SUBMIT},{START},{END},failed",
+    "grouped numbers": f"ElapsedRaw|{HEADER}1.300|1.008| ce |{SUBMIT}|{START}|{END}|FAILED",
+    "fenced": f"```json\n{json.dumps(AD)}\n```",
     "dates in JSON": json.dumps({**AD, "QDate": "3/15/2024 10:00 AM"}),
 }
 
@@ -91,6 +93,10 @@ def test_every_format_gives_the_same_job(parse, name):
     assert (record["@timestamp"], job["id"][:4], job["ce"], job["status"]) == (f"{END}Z", "1008", "ce", "failed")
     assert (job["duration"]["scheduled"], job["duration"]["running"]) == (200, 1300)
     assert not parse.said
+
+
+def test_one_line_of_json_is_not_cut(parse):
+    assert len(parse("jobs", json.dumps({**SACCT_JSON, "jobs": [{**SLURM_JOB, "script": "x" * 10**6}] * 7}))) == 7
 
 
 def test_apel_columns(parse):

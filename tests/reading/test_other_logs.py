@@ -101,7 +101,8 @@ def test_the_order_of_day_and_month_is_settled(parse, name, dates, last):
 
 
 def test_a_late_line_settles_it(parse):
-    assert days(parse("a.log", log_of("03/12/2024") * 25_000 + log_of("03/13/2024")))[0] == "2024-03-12"
+    long_day = log_of("03/12/2024").replace("up", "up " * 1000) * 250
+    assert days(parse("a.log", long_day + log_of("03/13/2024")))[0] == "2024-03-12"
 
 
 def test_the_last_change_settles_it_aloud(parse, tmp_path):
@@ -141,6 +142,15 @@ def test_time_format(parse, codes, layout):
 def test_a_time_format_that_cannot_serve(parse, codes, said):
     parse("a.log", "at 9 o'clock\n", "--time-format", codes, status=2)
     assert said in parse.said
+
+
+def test_a_text_log_may_begin_with_json(parse):
+    assert len(parse("a.log", '{"version": 1}\n' + log_of("2024-03-05", "2024-03-06"))) == 4
+
+
+def test_time_format_leaves_other_files_alone(parse):
+    assert days(parse("a.log", log_of("2024-03-05"), "--time-format", "%Hh%M %d.%m.%Y")) == ["2024-03-05"] * 2
+    assert "does not apply" in parse.said
 
 
 def test_journald(parse):

@@ -16,6 +16,7 @@ from tierwatch.files.names import date_in_name, hosts_by_folder, stem
 from tierwatch.files.opening import read_pieces, read_text, text_lines
 from tierwatch.files.options import ReadOptions
 from tierwatch.records import jobs
+from tierwatch.records.jobs.lines import numbered
 from tierwatch.records.json_tables import rows_in_json
 from tierwatch.records.logs import layouts
 from tierwatch.records.logs.general import described_layout
@@ -128,25 +129,32 @@ def _identify(path: Path, options: ReadOptions, on_note: Callable[[str], None]) 
         return rows
     if name in _ROW_FORMATS:
         raise InputError(f"{path} has no column of times; pass --time-column or --time-format, or change --format")
+    readings = layouts.find_layouts(head, name)
     if options.time_format:
-        return Input(path, described_layout(options.time_format))
-    if readings := layouts.find_layouts(head, name):
+        described = described_layout(options.time_format)
+        is_storm = bool(readings) and readings[0].is_storm
+        if not readings or (not is_storm and layouts.stamped_lines(described, head.splitlines()[:2000])):
+            return Input(path, described)
+        on_note(f"{path}: --time-format does not apply to it, so it is read as {readings[0].name}")
+    if readings:
         return Input(path, settle_dates(path, head, readings, options, on_note))
     raise InputError(_unknown(path, head))
 
 
 def _as_rows(path: Path, lines: list[str], options: ReadOptions) -> Input | None:
     dialect, shape = None, None
-    first = [line.strip() for line in lines[:20] if line.strip()]
-    if sum(line.startswith("{") and line.endswith("}") for line in first) * 2 >= len(first) and first[0] != "[":
+    first = [line for _, line in numbered(lines[:20]) if not line.startswith("#")] or [""]
+    is_object = [line.startswith("{") and line.endswith("}") for line in first]
+    is_json = bool(_JSON_START.match("".join(first)))
+    if 2 * sum(is_object) >= len(first) and first[0] != "[":
         sample = [row for _, row in islice(json_rows(lines, lambda line, reason: None), _SAMPLE)]
-    elif not _JSON_START.match("".join(first)) and (dialect := find_dialect(lines, options.time_format)):
+    elif not is_json and (dialect := find_dialect(lines, options.time_format)):
         pages = csv_pages(lines, dialect, _SAMPLE, lambda line, reason: None)
         sample = [row for page in islice(pages, 1) for row in page.rows()]
     else:
         sample = []
     shape = find_shape(sample, options.time_column, options.time_format)
-    if is_one_json := not shape and len(sample) <= 1 and bool(_JSON_START.match("".join(first))):
+    if is_one_json := is_json and not shape and (len(first) == 1 or not is_object[0]):
         try:
             rows = rows_in_json(read_text(path, lambda note: None, int, options.encoding))
         except InputError as error:

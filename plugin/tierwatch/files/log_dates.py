@@ -46,23 +46,29 @@ def settle_dates(
     days = _days(path, readings, options)
     changed = datetime.fromtimestamp(path.stat().st_mtime, UTC).date()
     text = head[:50_000].decode("latin-1")
-    clues: dict[str, Callable[[list[GeneralLayout]], list[GeneralLayout]]] = {
-        "": lambda left: [r for r in left if r.lacks or np.median(days[r]) <= day_number(changed) + _SLACK],
-        "its name": lambda left: [r for r in left if _holds(r, days[r], date_in_name(path))],
-        "the habit of its program": lambda left: [r for r in left if r.usual and re.search(r.usual, text, re.M)],
-        "the order of its lines": lambda left: likely_readings({r: days[r] * float(DAY) for r in left}),
-        "when it was last changed": lambda left: [r for r in left if _holds(r, days[r][-1:], changed)],
-    }
+    today = day_number(changed) + _SLACK
+    # Weak clues have a name, so that the user can be told.
+    clues: list[tuple[str, Callable[[list[GeneralLayout]], list[GeneralLayout]]]] = [
+        ("", lambda left: [r for r in left if r.usual and re.search(r.usual, text, re.MULTILINE)]),
+        ("", lambda left: [r for r in left if _holds(r, days[r], date_in_name(path))]),
+        ("", lambda left: [r for r in left if r.lacks or np.median(days[r]) <= today]),
+        ("the order of its lines", lambda left: likely_readings({r: days[r] * float(DAY) for r in left})),
+        ("when it was last changed", lambda left: [r for r in left if _holds(r, days[r][-1:], changed)]),
+    ]
     left = list(days)
-    for clue, narrow in clues.items():
-        if all(np.array_equal(days[reading], days[left[0]]) for reading in left):
-            break
+    if _agree(left, days):
+        return left[0]
+    for clue, narrow in clues:
         left = narrow(left) or left
-        if len(left) == 1 and clue in ("the order of its lines", "when it was last changed"):
-            on_note(f"{path}: its dates are read as {left[0].order}, by {clue}; if that is wrong, pass --time-format")
-    if not all(np.array_equal(days[reading], days[left[0]]) for reading in left):
-        raise UnclearDates(path, left)
-    return left[0]
+        if _agree(left, days):
+            if clue:
+                on_note(f"{path}: its dates are read as {left[0].order}, by {clue}; if not so, pass --time-format")
+            return left[0]
+    raise UnclearDates(path, left)
+
+
+def _agree(readings: list[GeneralLayout], days: dict[GeneralLayout, np.ndarray]) -> bool:
+    return all(np.array_equal(days[reading], days[readings[0]]) for reading in readings)
 
 
 def _days(path: Path, readings: list[GeneralLayout], options: ReadOptions) -> dict[GeneralLayout, np.ndarray]:

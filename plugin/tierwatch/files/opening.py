@@ -29,13 +29,17 @@ _REFUSED = {
 
 
 def read_pieces(
-    path: Path, on_note: Callable[[str], None], on_bytes: Callable[[int], Any] = int, encoding: str | None = None
+    path: Path,
+    on_note: Callable[[str], None],
+    on_bytes: Callable[[int], Any] = int,
+    encoding: str | None = None,
+    longest: int = LONGEST_LINE,
 ) -> Iterator[bytes]:
     """About a megabyte of whole lines at a time. `on_bytes` hears how much of the file each has taken."""
     carry, cut = b"", 0
     for block in _utf8(_blocks(path, on_note, on_bytes), encoding):
         end = block.rfind(b"\n") + 1
-        if len(carry) >= LONGEST_LINE:
+        if len(carry) >= longest:
             if not end:
                 continue
             first_end = block.find(b"\n")
@@ -46,8 +50,8 @@ def read_pieces(
         carry += block[end:]
     if carry:
         yield carry
-    if cut := cut + (len(carry) >= LONGEST_LINE):
-        on_note(f"{path}: {cut:,} line(s) were cut at the limit of {LONGEST_LINE // 10**6} MB")
+    if cut := cut + (len(carry) >= longest):
+        on_note(f"{path}: {cut:,} line(s) were cut at the limit of {longest // 10**6} MB")
 
 
 def read_text(path: Path, on_note: Callable[[str], None], on_bytes: Callable[[int], Any], encoding: str | None) -> str:

@@ -12,7 +12,7 @@ from tierwatch.config.schema import Stream
 from tierwatch.errors import InputError
 from tierwatch.files.inputs import Input
 from tierwatch.files.names import date_in_name
-from tierwatch.files.opening import noting_encoding, read_pieces, read_text, text_lines
+from tierwatch.files.opening import LONGEST_LINE, noting_encoding, read_pieces, read_text, text_lines
 from tierwatch.files.options import ReadOptions
 from tierwatch.records import jobs
 from tierwatch.records.cells import NumberReader, is_empty
@@ -23,12 +23,14 @@ from tierwatch.records.logs.chunks import Chunk, log_document, read_chunks, stam
 from tierwatch.records.logs.layout import Layout
 from tierwatch.records.logs.row_logs import RowLog
 from tierwatch.records.pages import Page, csv_pages, json_pages, json_rows
-from tierwatch.records.rows import Shape, nest
+from tierwatch.records.rows import Shape, nest, tidy_name
 from tierwatch.records.time_cells import TimeReader
 from tierwatch.source import Document
 from tierwatch.times import time_zone, to_iso
 
 _PAGE_CELLS = 400_000
+_LONGEST_JOB_LINE = 500_000_000
+"""Compact JSON has all of its jobs on one line."""
 _YEARLESS_EVENTS = Layout("condor-events", ") m/d H:M:S", reach=40)
 _EXPORT_COLUMNS = ("_id", "_index", "_score", "_type", "_ignored")
 
@@ -59,8 +61,9 @@ class Reader:
         stream = self.job_stream
         mapping = (stream.jobs, stream.fields.time) if stream and self.input.job_format == "jobs" else (None, None)
         options = self.options
+        lines = text_lines(self._pieces(_LONGEST_JOB_LINE))
         clock = Clock(self._zone(), options.date_order, options.time_format, lambda: self._start(_YEARLESS_EVENTS))
-        return self._checked(jobs.read_jobs(self._lines(), str(self.input.job_format), clock, self._skip, *mapping))
+        return self._checked(jobs.read_jobs(lines, str(self.input.job_format), clock, self._skip, *mapping))
 
     def chunks(self, layout: Layout) -> Iterator[Chunk]:
         calendar = Calendar(layout.lacks, self._zone(), self._start(layout))
@@ -132,6 +135,8 @@ class Reader:
                         kept[name] = column[position]
                 if shape.holds_logs:
                     log.complete(kept)
+                else:
+                    kept.update({name: tidy_name(cell) for name, cell in kept.items() if isinstance(cell, str)})
                 if self.input.host:
                     kept.setdefault("host.name", self.input.host)
                 yield {"@timestamp": to_iso(time), **nest(kept)}
@@ -178,8 +183,8 @@ class Reader:
         self._unreadable += 1
         self._first_unreadable = self._first_unreadable or f"the first is line {line:,}: {reason}"
 
-    def _pieces(self) -> Iterator[bytes]:
-        pieces = read_pieces(self.input.path, self.on_note, self.on_bytes, self.options.encoding)
+    def _pieces(self, longest: int = LONGEST_LINE) -> Iterator[bytes]:
+        pieces = read_pieces(self.input.path, self.on_note, self.on_bytes, self.options.encoding, longest)
         return noting_encoding(pieces, self.input.path, self.on_note)
 
     def _lines(self) -> Iterator[str]:

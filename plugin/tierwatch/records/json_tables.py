@@ -1,5 +1,7 @@
 """Tables inside one JSON value: an array of objects, a search response, or the answer to a Prometheus query."""
 
+import json
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -9,16 +11,28 @@ from tierwatch.records.rows import flatten
 from tierwatch.source import Document
 
 _DEEPEST = 3
+_REMARKS = re.compile(r"(?m)^(```|//|#).*")
 
 
 def rows_in_json(text: str) -> list[Document]:
     try:
-        objects = _objects(parse_json(text), _DEEPEST)
+        objects = _objects(_parsed(text), _DEEPEST)
         if objects and all(isinstance(item.get("metric"), dict) for item in objects):
             return _samples(objects)
         return [flatten(item.get("_source", item)) for item in objects]
     except (ValueError, RecursionError, TypeError, AttributeError) as error:
         raise InputError(f"it is neither JSON Lines nor one whole JSON table ({error})") from None
+
+
+def _parsed(text: str) -> Any:
+    """Objects that follow each other, as `jq` prints them, are taken as an array."""
+    text = _REMARKS.sub("", text)
+    try:
+        return parse_json(text)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+        return parse_json("[" + re.sub(r"(?m)^\}\s*^\{", "},\n{", text) + "]")
 
 
 def _objects(value: Any, depth: int) -> list[Document]:

@@ -71,7 +71,9 @@ class TimeReader:
         self._whole_column = whole_column
 
     def read(self, cells: Sequence[Any]) -> np.ndarray:
-        numbers = None if self._format else plain_numbers(cells)
+        numbers = (
+            None if self._format and any(is_date(cell, self._format) for cell in cells[:20]) else plain_numbers(cells)
+        )
         walls, is_local = self._spelled(cells) if numbers is None else self._counted(numbers)
         walls[~((walls >= 0) & (walls < 2e11))] = np.nan
         is_local &= ~np.isnan(walls)
@@ -96,7 +98,10 @@ class TimeReader:
 
     def _moments(self, texts: list[str]) -> Sequence[datetime | None]:
         if self._format:
-            return [_formatted(text, self._format) for text in texts]
+            # Other files of the same command may be in ISO 8601, which cannot be misread.
+            return [
+                _formatted(text, self._format) or (_moment(text, "dmy") if text[4:5] == "-" else None) for text in texts
+            ]
         try:
             if all(text[4:5] == "-" for text in texts):
                 return list(map(datetime.fromisoformat, texts))

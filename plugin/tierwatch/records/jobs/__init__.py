@@ -38,7 +38,7 @@ _LINE_FORMATS: tuple[tuple[str, LineFormat], ...] = (
 )
 FORMATS = (*dict.fromkeys(name for name, _ in _LINE_FORMATS), "jobs")
 
-_JOB_WORD = re.compile(r"(?i)job[ _.]?(id|number)|lrmsid")
+_JOB_WORD = re.compile(r"(?i)job[ _.]?(id|number)|lrmsid|exit_status=")
 _END_WORD = re.compile(r"(?i)(?<![a-z])(end|finish|completion)[ _.]?(time|date)|\bend[\"=]")
 _TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d|(?<![\d.])1\d{9}(?:\d{3}){0,2}(?!\d)")
 

@@ -82,7 +82,7 @@ def _by_exit(code: str) -> Document:
 
 
 def _pairs(text: str) -> dict[str, str]:
-    return dict(re.findall(r"(?<!\S)([\w.]+)=(\S*)", text))
+    return dict(re.findall(r"(?<!\S)([\w.]+)=([^\s;]*)", text))
 
 
 def _pbs(line: str) -> Document | None:

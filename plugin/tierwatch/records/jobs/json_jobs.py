@@ -49,7 +49,7 @@ CONDOR_ATTRIBUTES = frozenset(
 
 def preset_of(lines: list[str]) -> Preset | None:
     """The preset that fits the first lines of a file, if they are JSON and hold jobs."""
-    if not lines or not lines[0].startswith(("{", "[")):
+    if not next((line for line in lines if not line.startswith("#")), "").startswith(("{", "[")):
         return None
     for _, document in json_objects(enumerate(lines), lambda number, reason: None):
         if preset := guess_preset(field_names(document)):
@@ -115,7 +115,9 @@ def _with_condor_names(ad: Document) -> Document:
     if isinstance(global_id, str) and "#" in global_id:
         ad.setdefault("ScheddName", global_id.partition("#")[0])
     elif "ClusterId" in ad:
-        ad.setdefault("GlobalJobId", f"{ad['ClusterId']}.{ad.get('ProcId', 0)}")
+        ad.setdefault(
+            "GlobalJobId", ".".join(str(ad.get(key, 0)).removesuffix(".0") for key in ("ClusterId", "ProcId"))
+        )
     return ad
 
 

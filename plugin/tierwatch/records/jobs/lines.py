@@ -1,12 +1,14 @@
 """What the readers of job files share."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 
-from tierwatch.records.jobs.table import JobTable
+from tierwatch.records.jobs.table import JobTable, objects
+from tierwatch.records.rows import tidy_name
 from tierwatch.source import Document
 
 Item = TypeVar("Item")
@@ -20,9 +22,10 @@ _PAGE = 2000
 
 
 def numbered(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """The lines that hold something, without the marks that editors and old systems leave around them."""
+    """The lines that hold something, without the marks that editors, chats and old systems leave around them."""
     for number, line in enumerate(lines, 1):
-        if text := line.strip(" \t\r\n\ufeff\x1a\x00\u00a0"):
+        text = line.strip(" \t\r\n\ufeff\x1a\x00\u00a0")
+        if text and not text.startswith(("```", "//")):
             yield number, text
 
 
@@ -37,7 +40,8 @@ def dated_documents(table: JobTable, numbers: Iterable[int], on_unreadable: OnUn
     undated = np.isnan(table.ended)
     for number in np.fromiter(numbers, int)[undated].tolist():
         on_unreadable(number, "the job has no readable time")
-    return table.take(~undated).documents()
+    ces, users = (objects(list(map(tidy_name, names))) for names in (table.ces, table.users))
+    return replace(table, ces=ces, users=users).take(~undated).documents()
 
 
 def with_attempts(attempts: list[Document]) -> Document:

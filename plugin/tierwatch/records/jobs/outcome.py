@@ -1,6 +1,7 @@
 """One vocabulary for how a job ended."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 
@@ -42,7 +43,7 @@ class Outcomes:
 @lru_cache(maxsize=1024)
 def _word(text: str) -> str:
     """`CANCELLED by 5001` gives `cancelled`, and `Done (Exit Code !=0)` gives `doneexitcode`."""
-    return re.sub(r" by .*|[^a-z]", "", text.lower())
+    return re.sub(r" by .*|[^a-z]", "", unicodedata.normalize("NFKC", text).lower())
 
 
 def _exit_reason(exit_code: str, signal: str) -> str:

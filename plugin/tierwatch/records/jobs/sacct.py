@@ -38,7 +38,7 @@ _OTHER_NAMES = {word: name for name, words in _SYNONYMS.items() for word in word
 _TIMES = ("End", "Start", "Eligible", "Submit")
 _UNSET_TIMES = ("Unknown", "None")
 _JOB_ID = re.compile(r"\d+([_+][\d\[\],%-]+)?(\.[\w+]+)?")
-_SAVED_NUMBER = re.compile(r"(\d+|\d{1,3}(?:[,. \u00a0]\d{3})+)(?:[.,]0+)?")
+_SAVED_NUMBER = re.compile(r"(\d{1,3}(?:[,. \u00a0\u202f]\d{3})+|\d+)(?:[.,]0+)?")
 _EXIT_CODE = re.compile(r"\d+:\d+")
 _RULE = re.compile(r"-+( -+)+")
 _TIME_COLUMNS = {2: ("Start", "End"), 3: ("Submit", "Start", "End"), 4: ("Submit", "Eligible", "Start", "End")}
@@ -122,8 +122,9 @@ def _without_steps(records: Iterable[tuple[int, Document]]) -> Iterator[tuple[in
         whole, dot, step = record[key].partition(".")
         if dot and (whole == job_id or record.get("Partition") == "" or step in ("batch", "extern", "interactive")):
             continue
-        if saved := _SAVED_NUMBER.fullmatch(record[key]):
-            record[key] = re.sub(r"\D", "", saved[1])
+        for name in (key, "ElapsedRaw"):
+            if saved := _SAVED_NUMBER.fullmatch(record.get(name, "")):
+                record[name] = re.sub(r"\D", "", saved[1])
         job_id = record[key]
         yield number, record
 

@@ -44,7 +44,7 @@ def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator
 
 def _record(entry: Document) -> Document:
     record = {name: next((entry[key] for key in keys if key in entry), None) for name, keys in _PLACES.items()}
-    record["ExitCode"] = f"{record.pop('code') or 0}:{record.pop('signal') or 0}"
+    record["ExitCode"] = ":".join(str(record.pop(key) or 0).removesuffix(".0") for key in ("code", "signal"))
     if any(word in str(record["State"]) for word in _GOING_ON):
         record["End"] = None  # it is the time limit
     return record

@@ -58,8 +58,8 @@ def _best_general(family: list[list[GeneralLayout]], lines: list[bytes]) -> tupl
         return 0, family[0]
 
     def rank(position: int) -> float:
-        column = float(np.median(fits[position]))
-        return column + FAR * (family[position][0].is_often_data and column > _LEADING)
+        layout, column = family[position][0], float(np.median(fits[position]))
+        return column + FAR * (layout.lacks == "date" or (layout.is_often_data and column > _LEADING))
 
     chosen = min((position for position, columns in enumerate(fits) if len(columns) >= 0.9 * most), key=rank)
     usual_end = np.quantile(fits[chosen], 0.9)
