@@ -3,6 +3,8 @@
 import csv
 import gzip
 from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from drain3 import TemplateMiner
@@ -33,15 +35,19 @@ def by_drain3(lines: list[str]) -> list[int]:
     return [miner.add_log_message(line)["cluster_id"] for line in lines]
 
 
+def accuracies(labels: Path, miners: list[Callable[[list[str]], list]]) -> list[float]:
+    """Of each miner on the whole lines, then on the lines as Loghub cut their headers off."""
+    with gzip.open(labels, "rt", newline="") as file:
+        rows = list(csv.DictReader(file))
+    true, contents = [row["EventId"] for row in rows], [row["Content"] for row in rows]
+    whole = labels.with_name(labels.name.replace(".structured.csv.gz", ".log")).read_text().splitlines()
+    return [grouping_accuracy(mine(lines), true) for lines in (whole, contents) for mine in miners]
+
+
 if __name__ == "__main__":
-    results = {}
-    for path in sorted(DATA.glob("loghub/*.structured.csv.gz")):
-        with gzip.open(path, "rt", newline="") as file:
-            rows = list(csv.DictReader(file))
-        true, contents = [row["EventId"] for row in rows], [row["Content"] for row in rows]
-        whole = path.with_name(path.name.replace(".structured.csv.gz", ".log")).read_text().splitlines()
-        results[path.name.partition("_")[0]] = [
-            grouping_accuracy(mine(lines), true) for lines in (whole, contents) for mine in (mine_templates, by_drain3)
-        ]
+    results = {
+        path.name.partition("_")[0]: accuracies(path, [mine_templates, by_drain3])
+        for path in sorted(DATA.glob("loghub/*.structured.csv.gz"))
+    }
     for name, row in {**results, "mean": np.mean(list(results.values()), axis=0)}.items():
         print("{}: whole lines {:.3f}, drain3 {:.3f}; without headers {:.3f}, drain3 {:.3f}".format(name, *row))

@@ -1,0 +1,247 @@
+"""What a log says, and which of it pages."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.support.made import MONDAY, at, by_kind, log_lines, openings, run_documents, source_of
+from tierwatch.config.schema import Config, Mute
+from tierwatch.documents.incident import Symptom
+from tierwatch.documents.responses import Verdict
+from tierwatch.engine import analyze
+from tierwatch.engine.scorer import StreamScorer
+from tierwatch.files import log_messages
+from tierwatch.files.options import ReadOptions
+from tierwatch.files.streams import open_streams
+from tierwatch.times import HOUR, MINUTE, Clock, Period, to_iso
+
+HOSTS = "abcdefgh"
+
+
+def line(time, message, host="a", **fields):
+    return {"@timestamp": to_iso(time), "message": message, "host": {"name": host}, **fields}
+
+
+def burst(time, message, count=3, host="a", **fields):
+    return [line(time + n, message.replace("{n}", str(n)), host, **fields) for n in range(count)]
+
+
+def routine(days=4, error="ERROR client 10.0.0.{n} went away"):
+    """Twelve lines a window at random times. One in ten is an error, always from host a."""
+    random = np.random.default_rng(0)
+    times = np.sort(random.integers(MONDAY, at(days), days * 96 * 12)).tolist()
+    return [
+        line(time, error.format(n=n)) if n % 10 == 0 else line(time, f"INFO sent /data/{n}", "ab"[n % 2])
+        for n, time in enumerate(times)
+    ]
+
+
+def run(*parts, settings=None, **options):
+    documents = [document for part in parts for document in part]
+    return run_documents(documents, detectors={"log_rate": False, "messages": settings or {}}, **options)
+
+
+def raised(results):
+    return sorted({(found["tierwatch"]["kind"], found["tierwatch"]["messages"]["template"]) for found in results["anomalies"]})
+
+
+def word(number):
+    return "".join("ghijklmnop"[int(digit)] for digit in f"{number:03}")
+
+
+@pytest.mark.parametrize(
+    ("message", "fields"),
+    [
+        ("FATAL Thread mover-{n} died: java.lang.OutOfMemoryError", {}),
+        ("pool is offline", {"log": {"level": "err"}}),
+        ("could not mount /dev/sd{n}", {}),
+        ('10.0.0.{n} - - "GET /a HTTP/1.1" 503 12 "-" "curl"', {}),
+        ("ERROR sent /data/{n}", {}),
+    ],
+)
+def test_new_trouble_pages_once_and_is_quoted(message, fields):
+    results = run(routine(3), burst(at(2, 3), message, host="b", **fields))
+    assert openings(results) == [to_iso(at(2, 3))]
+    (anomaly,) = (found["tierwatch"] for found in results["anomalies"])
+    assert (anomaly["kind"], anomaly["places"], anomaly["messages"]["count"]) == ("new_message", ["b"], 3)
+    assert anomaly["explanations"][0]["example"] == message.replace("{n}", "0")
+
+
+def test_harmless_news_does_not_page():
+    upgrade = [line(at(2), f"INFO {word(n)} {word(n + 50)} loaded") for n in range(50)]
+    others = [
+        "INFO retried a failed read",
+        "WARN option colour is deprecated",
+        "scan done with 0 errors",
+        "scan done, errors=0 timeout=30",
+        '10.0.0.1 - - "GET /error HTTP/1.1" 404 503 "-" "fatal bot"',
+    ]
+    assert not run(routine(3), upgrade, *(burst(at(2, 5), text, 30) for text in others))["anomalies"]
+
+
+def test_a_fault_pages_when_it_comes_back_until_it_is_a_habit():
+    nightly = [burst(at(day, 4), "ERROR backup {n} failed") for day in range(2, 9)]
+    assert openings(run(routine(9), *nightly)) == [to_iso(at(day, 4)) for day in (2, 3, 4, 5)]
+
+
+@pytest.mark.parametrize(("verdict", "pages"), [("false", 1), ("real", 7)])
+def test_one_verdict_decides_for_its_template_alone(verdict, pages):
+    nightly = [burst(at(day, 4), "ERROR backup {n} failed") for day in range(2, 9)]
+    subject = run(routine(3), nightly[0])["anomalies"][0]["tierwatch"]["subject"]
+    period = Period(at(2, 4), at(2, 4.25))
+    said = Verdict("i", verdict, None, None, period, "logs", (), (Symptom("logs", "new_message", "a", subject, period, period),))
+    results = run(routine(9), *nightly, burst(at(8, 12), "ERROR restore {n} failed"), verdicts=[said])
+    assert len(results["incidents"]) == pages + 1
+
+
+def test_a_known_error_pages_each_time_that_it_surges():
+    surges = [burst(at(day, 6), "ERROR client 10.1.0.{n} went away", 60) for day in (2, 3)]
+    results = run(routine(), *surges)
+    assert raised(results) == [("message_surge", "client <*> went away")]
+    assert len(results["incidents"]) == 2
+
+
+def test_errors_that_grow_with_the_traffic_do_not_surge():
+    busy = burst(at(2, 6), "ERROR client 10.1.0.{n} went away", 60) + burst(at(2, 6), "INFO sent /data/{n}", 600)
+    assert not run(routine(3), busy)["anomalies"]
+
+
+def test_errors_may_surge_together():
+    kinds = [f"ERROR {word(n)} {word(n + 9)} failed" for n in range(8)]
+    known = [line(at(0, hour), text) for hour, text in enumerate(kinds)]
+    (incident,) = run(routine(3), known, *(burst(at(2), text, 10) for text in kinds))["incidents"]
+    assert "of many kinds" in incident["message"]
+
+
+def test_a_known_error_that_spreads_names_its_hosts():
+    results = run(routine(3), [line(at(2), "ERROR client 10.0.0.1 went away", host) for host in HOSTS])
+    assert raised(results) == [("message_spread", "client <*> went away")]
+    assert sorted(results["anomalies"][0]["tierwatch"]["places"]) == list(HOSTS)
+
+
+def heartbeat(start, end, host="b", message="INFO scrubber {n} is alive", every=5 * MINUTE):
+    return list(log_lines(start, end, host, every, message=message))
+
+
+@pytest.mark.parametrize("every", [MINUTE, HOUR])
+def test_a_heartbeat_pages_each_time_that_it_stops(every):
+    spells = ((MONDAY, at(1, 12)), (at(1, 18), at(2, 6)))
+    results = run(routine(3), heartbeat(MONDAY, at(3), "a", every=every), *(heartbeat(*spell, every=every) for spell in spells))
+    assert raised(results) == [("message_stopped", "scrubber <*> is alive")]
+    assert [found["tierwatch"]["places"] for found in results["incidents"]] == [["b"], ["b"]]
+
+
+@pytest.mark.parametrize(
+    "sequel",
+    [
+        heartbeat(at(2), at(3), message="INFO the scrubber {n} is still alive"),
+        heartbeat(at(2), at(3), "a"),
+        [line(at(2), f"INFO {word(n)} {word(n + 50)} loaded") for n in range(9)],
+    ],
+    ids=["reworded", "moved", "upgraded"],
+)
+def test_a_heartbeat_that_was_replaced_has_not_stopped(sequel):
+    assert not run(routine(3), heartbeat(MONDAY, at(2)), sequel)["anomalies"]
+
+
+def test_a_silent_host_is_left_to_the_line_rate():
+    assert not run(routine(3), heartbeat(MONDAY, at(2), "c"))["anomalies"]
+
+
+@pytest.mark.parametrize(
+    "trace",
+    [
+        [
+            "ERROR nova.api [req-1a - -] Build failed",
+            "ERROR nova.api Traceback (most recent call last):",
+            'ERROR nova.api   File "/usr/lib/a.py", line 9, in spawn',
+            "ERROR nova.api     self.driver.spawn(context)",
+            "ERROR nova.api     (count, size) = usage(project)",
+            "ERROR nova.api KeyError: 'size'",
+            "ERROR nova.api ",
+        ],
+        [
+            "ERROR [main] Build failed",
+            "ERROR [main] java.io.IOException: closed",
+            "ERROR [main] \tat org.dcache.Pool.read(Pool.java:12)",
+            "ERROR [main] Caused by: java.net.SocketException: reset",
+            "ERROR [main] \t... 12 more",
+        ],
+    ],
+)
+def test_a_trace_with_a_stamp_on_each_line_is_one_event(trace):
+    results = run(routine(3), [line(at(2) + n, text) for n, text in enumerate(trace)])
+    assert raised(results) == [("new_message", "Build failed")]
+
+
+def test_a_new_exception_under_a_routine_first_line_pages():
+    usual = routine(3, "ERROR request {n} failed\njava.io.IOException: closed\n\tat a.B.c(B.java:1)")
+    results = run(usual, burst(at(2), "ERROR request {n} failed\njava.lang.NullPointerException\n\tat a.B.d(B.java:2)"))
+    assert raised(results) == [("new_message", "request <*> failed java.lang.NullPointerException")]
+
+
+def test_a_log_with_no_end_of_lone_errors_soon_pages_only_for_worse():
+    lone = [line(at(1, 4 * n), f"ERROR {word(n)} {word(n + 50)} failed") for n in range(24)]
+    results = run(routine(6), lone, burst(at(5, 6), "ERROR disk {n} is gone", 8))
+    assert openings(results) == [to_iso(time) for time in (at(1), at(1, 4), at(1, 8), at(5, 6))]
+
+
+def test_maintenance_teaches_nothing():
+    nightly = [burst(at(day, 4), "ERROR backup {n} failed") for day in range(1, 7)]
+    results = run(routine(7), *nightly, config=Config(mutes=(Mute(start=at(1), end=at(6)),)))
+    assert [found["@timestamp"] for found in results["incidents"] if not found["tierwatch"]["muted"]] == [to_iso(at(6, 4))]
+
+
+def test_a_full_dictionary_says_so_and_keeps_its_errors():
+    notes, babble = [], [line(at(1) + 200 * n, f"INFO {word(n)} {word(n + 500)}") for n in range(400)]
+    results = run(routine(3), babble, burst(at(2), "FATAL heap"), settings={"max_templates": 20}, on_note=notes.append)
+    assert raised(results) == [("new_message", "heap")]
+    assert max(model["tierwatch"]["model"]["total"] for model in results["models"]) <= 20
+    assert any("more than 20 templates" in note for note in notes)
+
+
+def test_the_daily_listing_keeps_an_id_when_its_template_widens():
+    names = ("red", "green", "blue", "grey", "pink")
+    lines = [line(at(day), f"INFO pool {name} is back with token=s3cret") for day, name in enumerate(names)]
+    models = run(routine(5), lines)["models"]
+    first, *_, last = ([row for row in model["tierwatch"]["model"]["templates"] if "pool" in row["template"]] for model in models)
+    assert [(row["id"], row["template"], row["usual"]) for row in last] == [(first[0]["id"], "pool <*> is back with token=***", 1)]
+    assert "s3cret" not in json.dumps(models)
+
+
+def test_state_from_before_the_detector_carries_on():
+    config, whole = Config(), Period(MONDAY, at(3))
+    stream = config.stream("logs")
+    source = source_of(stream, routine(3) + burst(at(2, 12), "FATAL heap"))
+    old, new = (StreamScorer(config, one, source, Clock()) for one in (replace(stream, detectors={"messages": False}), stream))
+    list(old.score(Period(MONDAY, at(1)), whole))
+    new.restore(old.save())
+    found = [anomaly for block in new.score(Period(at(1), at(3)), whole) for anomaly in block.findings.anomalies]
+    assert [anomaly.period.start for anomaly in found if anomaly.origin.detector == "messages"] == [at(2, 12)]
+
+
+def test_a_text_log_with_too_many_wordings_still_gives_its_errors(tmp_path, monkeypatch):
+    monkeypatch.setattr(log_messages, "MOST_HARMLESS_SHAPES", 10)
+    babble = [line(at(1) + 200 * n, f"INFO {word(n)} {word(n + 500)}") for n in range(400)]
+    documents = routine(3) + babble + burst(at(2), "pool {n} is unreachable") + burst(at(2, 9), "ERROR client 1 went away", 70)
+    path, notes, config = tmp_path / "pool.log", [], Config(detectors={"log_rate": False})
+    path.write_text("".join(sorted(f"{item['@timestamp']} {item['message']}\n" for item in documents)))
+    results = by_kind(analyze(config, open_streams([path], ReadOptions(), config), on_note=notes.append))
+    assert raised(results) == [("message_surge", "client <*> went away"), ("new_message", "pool <*> is unreachable")]
+    assert results["anomalies"][0]["tierwatch"]["explanations"][0]["example"] == f"{to_iso(at(2))} pool 0 is unreachable"
+    assert any("more than 10 wordings" in note for note in notes)
+
+
+def test_documents_without_a_message_are_explained_by_their_fields():
+    def request(time, status, path, client):
+        fields = {"http": {"response": {"status_code": status}}, "url": {"path": path}, "source": {"ip": client}}
+        return {"@timestamp": to_iso(time), **fields}
+
+    usual = [request(time, 200, f"/page/{time % 7}", f"10.0.0.{time % 11}") for time in range(MONDAY, at(3), 60)]
+    flood = [request(time, 502, "/login", "192.0.2.9") for time in range(at(2), at(2, 1), 2)]
+    results = run_documents(usual + flood, entity=None)
+    told = {(item["type"], item["value"]) for item in results["incidents"][0]["tierwatch"]["explanations"]}
+    assert told == {("code", "502"), ("path", "/login"), ("client", "192.0.2.9")}
+    assert {window["tierwatch"]["detector"] for window in results["windows"]} == {"log_rate"}
