@@ -14,7 +14,20 @@ from tierwatch.algorithms.templates.trouble import stems
 from tierwatch.algorithms.templates.wording import read_line
 from tierwatch.explanations.signatures import template_token
 
-PIECES = ["disk", "Pool", "12", "sd3", "/a/b", "a.example.org", "deadbeefcafe", "ann@x", "failed", "ERROR", "é", "done."]
+PIECES = [
+    "disk",
+    "Pool",
+    "12",
+    "sd3",
+    "/a/b",
+    "a.example.org",
+    "deadbeefcafe",
+    "ann@x",
+    "failed",
+    "ERROR",
+    "é",
+    "done.",
+]
 LINES = st.lists(st.tuples(st.sampled_from(PIECES), st.sampled_from([" ", "  ", " [", "] ", '"'])), max_size=12).map(
     lambda pairs: "".join(piece + gap for piece, gap in pairs)
 )
@@ -67,6 +80,7 @@ def test_headers_come_off(line, level, trouble):
     [
         ("setting the state to ERROR now", "setting the state to ERROR now"),
         ("user </DC=org/CN=Ann Smith> hit an I/O error", "user <<*>> hit an I/O error"),
+        ("disk 0 failed", "disk <*> failed"),
         ("ERROR [disk full]", "[disk full]"),
         ("10:00:00 ERROR java.io.IOException: closed", "java.io.IOException: closed"),
     ],

@@ -44,7 +44,9 @@ def run(*parts, settings=None, **options):
 
 
 def raised(results):
-    return sorted({(found["tierwatch"]["kind"], found["tierwatch"]["messages"]["template"]) for found in results["anomalies"]})
+    return sorted(
+        {(found["tierwatch"]["kind"], found["tierwatch"]["messages"]["template"]) for found in results["anomalies"]}
+    )
 
 
 def word(number):
@@ -91,7 +93,9 @@ def test_one_verdict_decides_for_its_template_alone(verdict, pages):
     nightly = [burst(at(day, 4), "ERROR backup {n} failed") for day in range(2, 9)]
     subject = run(routine(3), nightly[0])["anomalies"][0]["tierwatch"]["subject"]
     period = Period(at(2, 4), at(2, 4.25))
-    said = Verdict("i", verdict, None, None, period, "logs", (), (Symptom("logs", "new_message", "a", subject, period, period),))
+    said = Verdict(
+        "i", verdict, None, None, period, "logs", (), (Symptom("logs", "new_message", "a", subject, period, period),)
+    )
     results = run(routine(9), *nightly, burst(at(8, 12), "ERROR restore {n} failed"), verdicts=[said])
     assert len(results["incidents"]) == pages + 1
 
@@ -128,7 +132,9 @@ def heartbeat(start, end, host="b", message="INFO scrubber {n} is alive", every=
 @pytest.mark.parametrize("every", [MINUTE, HOUR])
 def test_a_heartbeat_pages_each_time_that_it_stops(every):
     spells = ((MONDAY, at(1, 12)), (at(1, 18), at(2, 6)))
-    results = run(routine(3), heartbeat(MONDAY, at(3), "a", every=every), *(heartbeat(*spell, every=every) for spell in spells))
+    results = run(
+        routine(3), heartbeat(MONDAY, at(3), "a", every=every), *(heartbeat(*spell, every=every) for spell in spells)
+    )
     assert raised(results) == [("message_stopped", "scrubber <*> is alive")]
     assert [found["tierwatch"]["places"] for found in results["incidents"]] == [["b"], ["b"]]
 
@@ -191,7 +197,9 @@ def test_a_log_with_no_end_of_lone_errors_soon_pages_only_for_worse():
 def test_maintenance_teaches_nothing():
     nightly = [burst(at(day, 4), "ERROR backup {n} failed") for day in range(1, 7)]
     results = run(routine(7), *nightly, config=Config(mutes=(Mute(start=at(1), end=at(6)),)))
-    assert [found["@timestamp"] for found in results["incidents"] if not found["tierwatch"]["muted"]] == [to_iso(at(6, 4))]
+    assert [found["@timestamp"] for found in results["incidents"] if not found["tierwatch"]["muted"]] == [
+        to_iso(at(6, 4))
+    ]
 
 
 def test_a_full_dictionary_says_so_and_keeps_its_errors():
@@ -206,8 +214,12 @@ def test_the_daily_listing_keeps_an_id_when_its_template_widens():
     names = ("red", "green", "blue", "grey", "pink")
     lines = [line(at(day), f"INFO pool {name} is back with token=s3cret") for day, name in enumerate(names)]
     models = run(routine(5), lines)["models"]
-    first, *_, last = ([row for row in model["tierwatch"]["model"]["templates"] if "pool" in row["template"]] for model in models)
-    assert [(row["id"], row["template"], row["usual"]) for row in last] == [(first[0]["id"], "pool <*> is back with token=***", 1)]
+    first, *_, last = (
+        [row for row in model["tierwatch"]["model"]["templates"] if "pool" in row["template"]] for model in models
+    )
+    assert [(row["id"], row["template"], row["usual"]) for row in last] == [
+        (first[0]["id"], "pool <*> is back with token=***", 1)
+    ]
     assert "s3cret" not in json.dumps(models)
 
 
@@ -215,7 +227,9 @@ def test_state_from_before_the_detector_carries_on():
     config, whole = Config(), Period(MONDAY, at(3))
     stream = config.stream("logs")
     source = source_of(stream, routine(3) + burst(at(2, 12), "FATAL heap"))
-    old, new = (StreamScorer(config, one, source, Clock()) for one in (replace(stream, detectors={"messages": False}), stream))
+    old, new = (
+        StreamScorer(config, one, source, Clock()) for one in (replace(stream, detectors={"messages": False}), stream)
+    )
     list(old.score(Period(MONDAY, at(1)), whole))
     new.restore(old.save())
     found = [anomaly for block in new.score(Period(at(1), at(3)), whole) for anomaly in block.findings.anomalies]
@@ -225,12 +239,16 @@ def test_state_from_before_the_detector_carries_on():
 def test_a_text_log_with_too_many_wordings_still_gives_its_errors(tmp_path, monkeypatch):
     monkeypatch.setattr(log_messages, "MOST_HARMLESS_SHAPES", 10)
     babble = [line(at(1) + 200 * n, f"INFO {word(n)} {word(n + 500)}") for n in range(400)]
-    documents = routine(3) + babble + burst(at(2), "pool {n} is unreachable") + burst(at(2, 9), "ERROR client 1 went away", 70)
+    documents = (
+        routine(3) + babble + burst(at(2), "pool {n} is unreachable") + burst(at(2, 9), "ERROR client 1 went away", 70)
+    )
     path, notes, config = tmp_path / "pool.log", [], Config(detectors={"log_rate": False})
     path.write_text("".join(sorted(f"{item['@timestamp']} {item['message']}\n" for item in documents)))
     results = by_kind(analyze(config, open_streams([path], ReadOptions(), config), on_note=notes.append))
     assert raised(results) == [("message_surge", "client <*> went away"), ("new_message", "pool <*> is unreachable")]
-    assert results["anomalies"][0]["tierwatch"]["explanations"][0]["example"] == f"{to_iso(at(2))} pool 0 is unreachable"
+    assert (
+        results["anomalies"][0]["tierwatch"]["explanations"][0]["example"] == f"{to_iso(at(2))} pool 0 is unreachable"
+    )
     assert any("more than 10 wordings" in note for note in notes)
 
 

@@ -3,17 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from tierwatch.algorithms.templates import mask, mine_templates
+from tierwatch.algorithms.templates import mine_templates
 from tierwatch.config.schema import ExplanationSettings, Stream
-from tierwatch.documents import document_id
 from tierwatch.documents.findings import Anomaly, Explanation
+from tierwatch.explanations.aspects import aspects_of, first_text
 from tierwatch.explanations.sampling import Sample, sample_lines
+from tierwatch.explanations.signatures import template_token
 from tierwatch.phrases import figure, percent
 from tierwatch.redaction import Cleaner
-from tierwatch.source import ALL, Document, Source, field_value
+from tierwatch.source import ALL, Document, Source, field_text, field_value
 from tierwatch.times import Period
 
-_ASPECTS = ("operation", "code", "user", "host")
 _LEAST_SHARE = 0.1
 _MOST_TEMPLATES, _MOST_VALUES = 4, 2
 _LONGEST_TEXT = 400
@@ -32,7 +32,10 @@ def explain(
         ]
     now, before = samples
     cleaner, fields = Cleaner(settings.mask_users), stream.fields
-    texts = [cleaner.text(_text(line, fields.message)[:2000], _text(line, fields.user)) for _, line in now + before]
+    texts = [
+        cleaner.text(first_text(line, (fields.message, "error.message"))[:2000], field_text(line, fields.user))
+        for _, line in now + before
+    ]
     templates = mine_templates(texts)
     examples = dict(zip(templates[::-1], texts[::-1], strict=True))
     falling = anomaly.kind in ("silence", "drop")
@@ -44,12 +47,12 @@ def explain(
         text = f"{change if before else 'frequent'}: {value[:_LONGEST_TEXT]} {_figures(counts)}"
         details = {**counts, "change": change, "example": examples[value][:_LONGEST_TEXT]}
         anomaly.explanations.append(Explanation("template", value[:_LONGEST_TEXT], text, scale * weight, details))
-        anomaly.signature += [f"template:{document_id(mask(value))}"] * (weight >= 0.2)
-    for aspect in _ASPECTS:
+        anomaly.signature += [template_token(value, texts, templates)] if weight >= 0.2 else []
+    for aspect, names in aspects_of(fields).items():
         if aspect == "host" and anomaly.entity != ALL:
             continue
-        values = [_text(document, getattr(stream.fields, aspect)) for _, document in now + before]
-        values = list(map(cleaner.user if aspect == "user" else cleaner.text, values))
+        values = [first_text(document, names) for _, document in now + before]
+        values = list(map(cleaner.user if aspect in ("user", "client") else cleaner.text, values))
         for value, weight, counts in list(_changes(values, now, before, falling))[:_MOST_VALUES]:
             text = f"{aspect} {value[:200]} accounts for {percent(counts['share'])} of the change {_figures(counts)}"
             anomaly.explanations.append(Explanation(aspect, value[:200], text, scale * weight, counts))
@@ -81,9 +84,3 @@ def _changes(values: list[str], now: Sample, before: Sample, falling: bool) -> I
 
 def _figures(counts: Document) -> str:
     return f"({figure(counts['count'])} lines, usually {figure(counts['expected'])})"
-
-
-def _text(document: Document, field: str) -> str:
-    value = field_value(document, field.removesuffix(".keyword"))
-    value = value[0] if isinstance(value, list) and value else value
-    return "" if value is None or isinstance(value, dict | list) else str(value)

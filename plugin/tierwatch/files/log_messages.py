@@ -33,6 +33,7 @@ class MessageStore:
         starts, ends = chunk.starts, np.minimum(chunk.ends, chunk.starts + LONGEST_EXAMPLE)
         shapes, firsts, kinds = np.unique(hash_skeletons(data, starts, ends), return_index=True, return_inverse=True)
         is_suspect = hold_stems(data, starts[firsts], ends[firsts], _STEMS)
+        is_suspect |= np.array([facts.outcome == "failure" for facts in chunk.facts])[chunk.kinds[firsts]]
         harmless = np.flatnonzero(~is_suspect)
         harmless = harmless[np.argsort(firsts[harmless])]
         unread = []

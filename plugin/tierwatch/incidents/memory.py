@@ -54,11 +54,10 @@ class VerdictMemory:
             for lesson in verdict.lessons if verdict.verdict or verdict.severity else ():
                 if lesson.stream == stream:
                     lessons[lesson.detector, lesson.entity, lesson.kind].append(lesson)
+            for subject in {seen.subject for seen in verdict.symptoms if seen.stream == stream and seen.subject}:
+                self._on_template[subject] += [verdict] * bool(verdict.verdict or verdict.severity)
             for key, own in lessons.items():
                 if key[0] == _BY_TEMPLATE:
-                    for token in {token for lesson in own for token in lesson.signature}:
-                        if token.startswith("template:") and verdict not in self._on_template[token]:
-                            self._on_template[token].append(verdict)
                     continue
                 rules = EGFC(
                     rho=0.3, merge_distance=0.01, max_idle=None, min_dispersion=0.8 * _WIDTH, max_dispersion=_WIDTH
@@ -92,7 +91,7 @@ class VerdictMemory:
 
     def _template_severity(self, anomaly: Anomaly) -> Severity:
         """A template is the same beyond doubt, so the latest verdict on it decides alone."""
-        verdicts = self._on_template.get(f"template:{anomaly.subject}", [])
+        verdicts = self._on_template.get(anomaly.subject, [])
         start = anomaly.period.start
         earlier = [verdict for verdict in verdicts if verdict.period.end <= start]
         if not earlier or any(verdict.period.start <= start < verdict.period.end for verdict in verdicts):

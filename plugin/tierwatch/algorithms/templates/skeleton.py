@@ -12,7 +12,10 @@ from tierwatch.algorithms.jit import kernel
 VARIABLE = "\x01"
 MOST_WORDS = 64
 MOST_BYTES = 2000
+_LONGEST_COLOUR = 16
+_SHORTEST_HEX = 8
 _ROOM = 2 * MOST_BYTES + 8
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _MARK, _SPACE, _NEWLINE = ord(VARIABLE), ord(" "), ord("\n")
 
 _LOWER, _UPPER, _DIGIT, _DOT, _SLASH, _NOT_HEX, _BREAK, _ENDS_PATH, _ENDS_NAME = (1 << bit for bit in range(9))
@@ -36,13 +39,15 @@ def _byte_classes() -> np.ndarray:
 
 
 _CLASSES = _byte_classes()
-_ERROR, _EXCEPTION, _USER, _NAME, _HTTP, _STATUS, _ERR, _FAIL, _GLOG = (
+_ERROR, _EXCEPTION, _USER, _NAME, _HTTP, _STATUS, _ERRORS, _FAILURES, _FAIL = (
     np.frombuffer(text, np.uint8)
-    for text in (b"Error", b"Exception", b" user ", b"CN=", b"HTTP/", b"status", b" err", b" fail", b"IWEF")
+    for text in (b"Error", b"Exception", b" user ", b"CN=", b"HTTP/", b"status", b" errors", b" failures", b" fail")
 )
+_DOT_BYTE, _SLASH_BYTE, _EQUALS, _COMMA, _ZERO, _FIVE, _ESCAPE, _COLOUR_END = b"./=,05\x1bm"
+_GLOG_LEVELS = tuple(b"IWEF")
 
 
-@kernel(inline="always")
+@kernel
 def _is_at(data: np.ndarray, at: int, start: int, end: int, text: np.ndarray) -> bool:
     if at < start or at + len(text) > end:
         return False
@@ -52,7 +57,7 @@ def _is_at(data: np.ndarray, at: int, start: int, end: int, text: np.ndarray) ->
     return same == len(text)
 
 
-@kernel(inline="always")
+@kernel
 def _names_exception(data: np.ndarray, start: int, end: int) -> bool:
     return _is_at(data, end - 5, start, end, _ERROR) or _is_at(data, end - 9, start, end, _EXCEPTION)
 
@@ -62,7 +67,7 @@ def _path_end(data: np.ndarray, first: int, at: int, end: int) -> int:
     """A certificate's name, unlike a path, goes on past spaces."""
     stop = _ENDS_PATH
     while at < end and not _CLASSES[data[at]] & stop:
-        if data[at] == 61 and _is_at(data, at - 2, first, end, _NAME):
+        if data[at] == _EQUALS and _is_at(data, at - 2, first, end, _NAME):
             stop = _ENDS_NAME
         at += 1
     return at
@@ -78,7 +83,8 @@ def _append_exception(data: np.ndarray, at: int, end: int, out: np.ndarray, size
             at += 1
         if at - first < 200 and _names_exception(data, first, at):
             out[size] = _NEWLINE
-            out[size + 1 : size + 1 + at - first] = data[first:at]
+            for position in range(first, at):
+                out[size + 1 + position - first] = data[position]
             return size + 1 + at - first
         while at < end and data[at] != _NEWLINE:
             at += 1
@@ -86,10 +92,38 @@ def _append_exception(data: np.ndarray, at: int, end: int, out: np.ndarray, size
 
 
 @kernel
+def _keeps_number(data: np.ndarray, first: int, at: int, start: int, end: int, is_status: bool) -> bool:
+    """A server's error, 5xx, and the zero of "0 errors" say more than the words around them."""
+    if at - first == 3 and data[first] == _FIVE:
+        return is_status or _is_at(data, first - 7, start, end, _STATUS) or _is_at(data, first - 8, start, end, _STATUS)
+    if at - first != 1 or data[first] != _ZERO:
+        return False
+    is_listed = first - start >= 2 and data[first - 2] == _COMMA and _is_at(data, at, at, end, _FAIL)
+    return is_listed or _is_at(data, at, at, end, _ERRORS) or _is_at(data, at, at, end, _FAILURES)
+
+
+@kernel
+def _has_inner_dot(data: np.ndarray, first: int, at: int) -> bool:
+    last = at - 1
+    while last > first and data[last] == _DOT_BYTE:
+        last -= 1
+    while last > first and data[last] != _DOT_BYTE:
+        last -= 1
+    return last > first
+
+
+@kernel
 def _write(data: np.ndarray, start: int, record_end: int, out: np.ndarray) -> int:
+    """Writes the record's skeleton into `out`, and gives its length."""
     end = min(record_end, start + MOST_BYTES)
     at, size, words, request_end = start, 0, 0, -9
     while at < end and data[at] != _NEWLINE and words < MOST_WORDS:
+        if data[at] == _ESCAPE:
+            stop = min(end, at + _LONGEST_COLOUR)
+            while at < stop and data[at] != _COLOUR_END:
+                at += 1
+            at += 1
+            continue
         if _CLASSES[data[at]] & _BREAK:
             out[size] = data[at] if data[at] != _MARK else _SPACE
             size, at = size + 1, at + 1
@@ -101,36 +135,29 @@ def _write(data: np.ndarray, start: int, record_end: int, out: np.ndarray) -> in
         words += 1
         is_status = False
         if seen & _SLASH:
-            varies = at - first != 3 or data[first + 1] != 47 or seen & _DIGIT != 0  # I/O is a word
+            varies = at - first != 3 or data[first + 1] != _SLASH_BYTE or seen & _DIGIT != 0  # I/O is a word
             if varies:
                 at = _path_end(data, first, at, end)
             if _is_at(data, first, first, end, _HTTP):
                 request_end = at
+        elif seen & _DIGIT and at - first <= 3:
+            is_number = not seen & (_LOWER | _UPPER | _DOT)
+            is_status = is_number and at - first == 3 and first - request_end == 2
+            may_stay = is_number and data[first] in (_FIVE, _ZERO) and at - first != 2
+            varies = not (may_stay and _keeps_number(data, first, at, start, end, is_status))
         elif seen & _DIGIT:
-            varies = not _names_exception(data, first, at)
-            if at - first == 3 and not seen & (_LOWER | _UPPER | _DOT):
-                is_status = first - request_end == 2
-                is_named = _is_at(data, first - 7, start, end, _STATUS) or _is_at(data, first - 8, start, end, _STATUS)
-                varies = not (data[first] == 53 and (is_status or is_named))  # a server's errors stay: 5xx
-            elif at - first == 1 and data[first] == 48:
-                varies = not (_is_at(data, at, at, end, _ERR) or _is_at(data, at, at, end, _FAIL))  # "0 errors"
-            elif first == start and at - first == 5 and (data[first] == _GLOG).any():
+            varies = not (seen & _UPPER and _names_exception(data, first, at))
+            if first == start and at - first == 5 and data[first] in _GLOG_LEVELS:
                 out[size] = data[first]  # the level in E0304 10:00:01
                 size += 1
         elif at - first == 2 and _is_at(data, first, first, end, _NAME):
             varies, at = True, _path_end(data, first, at, end)
-        elif seen & _DOT and not seen & _UPPER and seen & _LOWER:
-            last = at - 1
-            while data[last] == 46:
-                last -= 1
-            while last > first and data[last] != 46:
-                last -= 1
-            varies = last > first
+        elif seen & _DOT and not seen & _UPPER:
+            varies = _has_inner_dot(data, first, at)
+        elif _is_at(data, first - len(_USER), start, end, _USER):
+            varies = not ((at < end and data[at] == _EQUALS) or _is_at(data, first - 1, start, end, _FAIL))
         else:
-            varies = at - first >= 8 and not seen & _NOT_HEX
-            if first - start >= 6 and data[first - 2] == 114 and _is_at(data, first - 6, start, end, _USER):
-                is_key = at < end and data[at] == 61
-                varies = not (is_key or _is_at(data, first - 1, start, end, _FAIL))
+            varies = at - first >= _SHORTEST_HEX and not seen & _NOT_HEX
         if varies:
             out[size] = _MARK
             size += 1
@@ -155,9 +182,9 @@ def hash_skeletons(data: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np
         size = _write(data, starts[row], ends[row], out)
         for position in range(size, size + 8):
             out[position] = 0
-        value = np.uint64(size)
+        value = np.uint64(size + 1) * _MIXER
         for position in range((size + 7) // 8):
-            value = (value ^ eights[position]) * np.uint64(0x9E3779B97F4A7C15)
+            value = (value ^ eights[position]) * _MIXER
             value ^= value >> np.uint64(29)
         hashes[row] = np.int64(value >> np.uint64(1))
     return hashes

@@ -16,10 +16,13 @@ class Trouble(IntEnum):
 LEVELS = {
     name: trouble
     for trouble, names in (
-        (Trouble.NONE, "trace debug fine finer finest verbose info information informational notice note log audit"),
-        (Trouble.WARNING, "warn warning"),
-        (Trouble.ERROR, "err error severe"),
-        (Trouble.FATAL, "crit critical alert emerg emergency fatal panic"),
+        (
+            Trouble.NONE,
+            "trace debug fine finer finest verbose info information informational notice note log audit inf dbg trc",
+        ),
+        (Trouble.WARNING, "warn warning wrn"),
+        (Trouble.ERROR, "err erro error severe"),
+        (Trouble.FATAL, "crit critical alert emerg emergency fatal ftl panic"),
     )
     for name in names.split()
 }

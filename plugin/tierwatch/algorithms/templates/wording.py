@@ -30,7 +30,6 @@ _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _DATE = re.compile(
     rf"\b(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun),? +(?:{V} )?)?{_MONTH} +(?={V})|(?<={V} )(?:UTC|GMT|CES?T)\b"
 )
-_COLOUR = re.compile(rf"\x1b\[{V}(?:;{V})*")
 _SYSLOG = re.compile(rf"(?:<{V}>)?{V}(?: +{V})*:{V}:{V}(?::{V})? (?P<host>[^\s:]+) [^\s:]+: ")
 _NAMES = "|".join(sorted(LEVELS, key=len, reverse=True))
 _LEVEL = re.compile(
@@ -42,6 +41,7 @@ _LEVEL = re.compile(
 _LETTERS = {"I": "info", "W": "warning", "E": "error", "F": "fatal"}
 _BRACKETS = r"\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\([^()]*\)"
 _BRACKETED = re.compile(rf"{_BRACKETS}|\[[^\]]*$")
+_BRACKETED_PROSE = re.compile(r"[\[(][^\])]*[A-Za-z]{2} [A-Za-z]{2}")
 _PROSE = re.compile(r"(?<![\w.\"-])[A-Za-z][a-z]+(?![\w.=:\"-])")
 _HEADER_PART = re.compile(
     rf"\s*(?:{_BRACKETS}|[-:|,\]]+|{V}(?![\w(])|msg=|(?:pid|tid|thread|ts|time|caller|logger)=\S+"
@@ -67,7 +67,7 @@ def read_line(line: str, level: str = "") -> Wording:
 @lru_cache(maxsize=4096)
 def _read(masked: str, given_level: str) -> Wording:
     text, _, exception = masked.partition("\n")
-    text = _DATE.sub(f"{V} ", _COLOUR.sub("", text)).rstrip()
+    text = _DATE.sub(f"{V} ", text).rstrip()
     if (syslog := _SYSLOG.match(text)) and syslog["host"].lower() not in LEVELS and syslog["host"][0] != "[":
         text = text[syslog.end() :] if not _LEVEL.search(syslog[0]) else text
     level, text = _take_level(text)
@@ -78,8 +78,8 @@ def _read(masked: str, given_level: str) -> Wording:
         at = part.end()
     body = text[at:]
     role = _role(body.lstrip(), is_indented or bool(_INDENT.match(body)))
-    if not _LETTER.search(body) and judge("", text):
-        body, role = text, "message"  # all that it says is in brackets
+    if not _LETTER.search(body) and _BRACKETED_PROSE.search(text):
+        body, role = text, "source"  # all that it says is in brackets: a message, unless it is a trace's empty line
     if exception and exception not in body:
         body = f"{body} {exception}"
     words = _RUNS.sub(V, _EMPTY.sub(f"({V})", _URL.sub(V, body))).replace(V, ANY).split()

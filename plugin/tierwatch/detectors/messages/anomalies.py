@@ -14,6 +14,7 @@ from tierwatch.times import DAY, HOUR, Period, format_duration
 
 Kind = Literal["new_message", "message_surge", "message_spread", "message_stopped"]
 
+_MOST_A_WINDOW = 10
 _MOST_PLACES = 50
 _BLAMED_SHARE = 0.25
 _FEW_LINES, _MANY_LINES = 3, 100
@@ -64,6 +65,19 @@ class Sighting:
         least = _BLAMED_SHARE * max(self.hosts.values()) if self.kind == "message_surge" else 0
         named = sorted((-lines, host) for host, lines in self.hosts.items() if host != MISSING and lines >= least)
         return [host for _, host in named[:_MOST_PLACES]]
+
+
+def most_telling(sightings: list[Sighting]) -> list[Sighting]:
+    """The line that names a trace's exception speaks only if the trace's first line does not."""
+    ranked = sorted(sightings, key=lambda item: (-item.template.trouble, -item.score, item.template.id))
+    told = {(item.kind, item.template.trouble) for item in ranked if not item.template.is_exception}
+    kept = []
+    for item in ranked:
+        is_told = any(kind == item.kind and trouble >= item.template.trouble for kind, trouble in told)
+        if not (item.template.is_exception and is_told):
+            kept.append(item)
+            told.add((item.kind, item.template.trouble))
+    return kept[:_MOST_A_WINDOW]
 
 
 def anomaly_of(sighting: Sighting, period: Period, frequency: float, message_field: str) -> Anomaly:

@@ -23,7 +23,9 @@ _FORGOTTEN_AFTER = DAY
 class Pulse:
     """One template on one host. Gaps are in seconds between the windows that hold it."""
 
+    first: int
     since: int
+    """When the present run of even beats began."""
     last: int
     fewest: int = 0
     most: int = 0
@@ -60,8 +62,8 @@ class Pulse:
 
     @property
     def overdue_after(self) -> int:
-        """One empty window tells, where it should have held several lines."""
-        return self.longest + (0 if self.fewest > 2 * _COUNT_SLACK else min(self.longest, _LONGEST_GRACE))
+        """Two windows at the least, since the host itself may have stopped or started within one."""
+        return self.longest + min(self.longest, _LONGEST_GRACE)
 
     @property
     def lines_a_second(self) -> float:
@@ -74,6 +76,7 @@ _ROW = attrgetter(*(column.name for column in fields(Pulse)))
 class Clockwork:
     def __init__(self, step: int) -> None:
         self._step = step
+        self._until = 0
         self._pulses: dict[tuple[str, str], Pulse] = {}
         self._clocks: set[tuple[str, str]] = set()
 
@@ -85,12 +88,15 @@ class Clockwork:
                 if pulse.beats >= _LEAST_BEATS and pulse.is_clock:
                     self._clocks.add(key)
             elif len(self._pulses) < _MOST_PULSES:
-                self._pulses[key] = Pulse(start, start)
+                self._pulses[key] = Pulse(start, start, start)
 
     def overdue(self, start: int, is_writing: Callable[[str], bool]) -> Iterator[tuple[str, str, Pulse]]:
         """A host that writes nothing at all is silent, which is for the line rate to tell."""
+        # Windows in which no host wrote are never shown.
+        unseen, self._until = (start - self._until if self._until else 0), start + self._step
         for key in sorted(key for key in self._clocks if self._pulses[key].last < start):
             pulse = self._pulses[key]
+            pulse.missed = max(0, pulse.missed - unseen)
             if not pulse.is_clock or pulse.missed >= pulse.overdue_after + _FORGOTTEN_AFTER:
                 self._clocks.remove(key)
                 pulse.beats = 0
@@ -98,6 +104,11 @@ class Clockwork:
                 pulse.missed += self._step
                 if pulse.missed >= pulse.overdue_after and not _stops_weekly(pulse):
                     yield *key, pulse
+            else:
+                pulse.missed = max(0, pulse.missed - self._step)
+
+    def hosts_joined(self, template_id: str, since: int) -> int:
+        return sum(key[0] == template_id and pulse.first >= since for key, pulse in self._pulses.items())
 
     def forget(self, template_id: str, host: str) -> None:
         del self._pulses[template_id, host]
@@ -112,9 +123,10 @@ class Clockwork:
         self._clocks &= self._pulses.keys()
 
     def save(self) -> State:
-        return {"pulses": [[*key, *_ROW(pulse)] for key, pulse in self._pulses.items()]}
+        return {"until": self._until, "pulses": [[*key, *_ROW(pulse)] for key, pulse in self._pulses.items()]}
 
     def restore(self, state: State) -> None:
+        self._until = state["until"]
         self._pulses = {(template_id, host): Pulse(*rest) for template_id, host, *rest in state["pulses"]}
         self._clocks = {key for key, pulse in self._pulses.items() if pulse.is_clock}
 

@@ -1,5 +1,6 @@
 """A stream's templates: a bounded number of them, each with an id that lasts as long as it does."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from tierwatch.algorithms.templates.miner import Miner
@@ -8,6 +9,7 @@ from tierwatch.algorithms.templates.wording import Wording
 from tierwatch.detectors.messages.history import History
 from tierwatch.documents import document_id
 from tierwatch.features.blocks import State
+from tierwatch.source import MISSING
 
 _LONGEST_TEXT = 400
 _HOSTS_LISTED = 20
@@ -32,9 +34,9 @@ class Template:
     def text(self) -> str:
         return " ".join(self.words)[:_LONGEST_TEXT]
 
-    def note_hosts(self, hosts: list[str]) -> None:
-        if len(self.hosts) < _HOSTS_LISTED and hosts != self.hosts:
-            self.hosts = sorted({*self.hosts, *hosts})[:_HOSTS_LISTED]
+    def note_hosts(self, hosts: Iterable[str]) -> None:
+        if len(self.hosts) < _HOSTS_LISTED:
+            self.hosts = sorted({*self.hosts, *hosts} - {MISSING})[:_HOSTS_LISTED]
 
 
 class Dictionary:
@@ -93,7 +95,7 @@ class Dictionary:
         rows = [
             [
                 *(item.id, " ".join(item.words), item.level, int(item.trouble), item.is_exception, item.first_seen),
-                *(item.example, item.hosts, history_row(item.history)),
+                *(item.example, item.hosts, item.history.save()),
             ]
             for item in self.templates.values()
         ]
@@ -107,7 +109,3 @@ class Dictionary:
                 identifier, words, level, trouble, is_exception, first_seen, example, hosts, History(*history)
             )
             self.templates[self._miner.insert(words, trouble)] = template
-
-
-def history_row(history: History) -> list[object]:
-    return [history.days, history.episodes, history.last, history.news_until, history.absent, history.last_raised]

@@ -64,10 +64,10 @@ class History:
     def begin_episode(self, start: int, reception: Reception) -> None:
         self.episodes = [*self.episodes[1 - _EPISODES_KEPT :], [start, int(reception)]]
 
-    def prolong_episode(self, start: int, learning: bool) -> None:
+    def prolong_episode(self, start: int, reception: Reception) -> None:
         """An episode that never ends counts anew every few hours, or its first pause would make it news."""
         if not self.episodes or start - self.episodes[-1][0] >= _LONGEST_EPISODE:
-            self.begin_episode(start, Reception.LEARNED if learning else Reception.ROUTINE)
+            self.begin_episode(start, reception)
 
     def is_routine(self, now: int, trouble: Trouble, known_faults: Sequence[Period]) -> bool:
         """What an operator has confirmed as part of a fault is never routine, unless it was so before the fault."""
@@ -120,6 +120,9 @@ class History:
         self.days = sorted(days.values())
         self.episodes = sorted({row[0]: row for row in self.episodes + other.episodes}.values())[-_EPISODES_KEPT:]
         self.last, self.news_until = max(self.last, other.last), max(self.news_until, other.news_until)
+
+    def save(self) -> list[object]:
+        return [self.days, self.episodes, self.last, self.news_until, self.absent, self.last_raised]
 
     def _before(self, day: int) -> list[list[int]]:
         return [row for row in self.days if day - DAYS_KEPT < row[0] < day]

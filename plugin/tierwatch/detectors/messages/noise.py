@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tierwatch.algorithms.templates.trouble import Trouble
+from tierwatch.detectors.messages.anomalies import Sighting
 from tierwatch.times import DAY, WEEK
 
 _MEMORY = 4 * WEEK
@@ -26,19 +27,23 @@ class Noise:
         self.windows = kept * self.windows + 1
         self.windows_with_errors = kept * self.windows_with_errors + has_errors
 
-    def remember(self, start: int, trouble: Trouble, lines: int, template_id: str) -> None:
+    def remember(self, sighting: Sighting, start: int) -> None:
         recent = [row for row in self.raised[-_MOST_KEPT:] if row[0] > start - _MEMORY]
-        self.raised = [*recent, [start, int(trouble), lines, template_id]]
+        self.raised = [*recent, [start, int(sighting.template.trouble), sighting.lines, sighting.template.id]]
 
-    def frequency(self, start: int, judged_since: int, trouble: Trouble, lines: int, template_id: str) -> float:
-        """Times a day that other templates were raised with as much trouble and as many lines."""
+    def frequency(self, sighting: Sighting, start: int, judged_since: int) -> float:
+        """Times a day that other templates were raised with as much trouble and as many lines.
+
+        A fatal line is never noise, nor is a plain error in a log that seldom has any.
+        """
+        template = sighting.template
+        has_routine_errors = self.windows_with_errors >= _ROUTINE_SHARE * self.windows
+        stands_out = template.trouble == Trouble.ERROR and not (sighting.is_faint or has_routine_errors)
+        if stands_out or template.trouble in (Trouble.NONE, Trouble.FATAL):
+            return 0.0
         since = max(judged_since, start - _MEMORY, self.raised[0][0] if len(self.raised) > _MOST_KEPT else 0)
         as_bad = sum(
-            time >= since and other != template_id and (its_trouble, its_lines) >= (trouble, lines)
-            for time, its_trouble, its_lines, other in self.raised
+            time >= since and other != template.id and (trouble, lines) >= (template.trouble, sighting.lines)
+            for time, trouble, lines, other in self.raised
         )
         return max(0, as_bad - _FAULTS_EXPECTED) * DAY / max(DAY, start - since)
-
-    @property
-    def has_routine_errors(self) -> bool:
-        return self.windows_with_errors >= _ROUTINE_SHARE * self.windows

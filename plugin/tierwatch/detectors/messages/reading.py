@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from tierwatch.algorithms.templates.wording import Wording, read_line
 from tierwatch.detectors.messages.dictionary import Dictionary, Template
+from tierwatch.records.logs.levels import FAILING, judge_line, level_in_cell
 from tierwatch.redaction import Cleaner
 from tierwatch.source import Alike
 
@@ -15,6 +16,7 @@ _MOST_REMEMBERED = 20_000
 @dataclass(slots=True)
 class Written:
     hosts: dict[str, int]
+    lines: int
     first: Alike
 
 
@@ -42,11 +44,14 @@ class WindowReader:
             if number is None or not (template := self._dictionary.heir(number)):
                 continue
             if seen := written.get(template):
+                seen.lines += sum(group.hosts.values())
                 for host, lines in group.hosts.items():
                     seen.hosts[host] = seen.hosts.get(host, 0) + lines
             else:
-                written[template] = Written(dict(group.hosts), group)
+                written[template] = Written(dict(group.hosts), sum(group.hosts.values()), group)
                 template.example = template.example or self.quote(group)
+        for template, seen in written.items():
+            template.note_hosts(seen.hosts)
         return written
 
     def quote(self, group: Alike) -> str:
@@ -56,6 +61,13 @@ class WindowReader:
         if (wording := self._wordings.get((group.shape, group.level))) is None:
             if len(self._wordings) >= _MOST_REMEMBERED:
                 self._wordings.clear()
-            wording = read_line(self._cleaner.text(group.example, group.user), group.level)
+            text = self._cleaner.text(group.example, group.user)
+            wording = read_line(text, level_in_cell(group.level) or group.level or _level_in(text))
             self._wordings[group.shape, group.level] = wording
         return wording
+
+
+def _level_in(text: str) -> str:
+    """As the log readers judge it, who know each program's own way to mark a failure."""
+    level, has_failed = judge_line(text.partition("\n")[0])
+    return "error" if has_failed and level not in FAILING else level
