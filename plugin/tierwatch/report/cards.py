@@ -107,7 +107,8 @@ class Card:
 
     def _worst(self, series: Sequence[Series], kind: str | None = None) -> Sighting | None:
         matching = (seen for seen in self.sightings if seen.series in series and kind in (None, seen.kind))
-        return max(matching, key=gravity, default=None)
+        headline = self.incident["message"]
+        return max(matching, key=lambda seen: (headline.startswith(seen.message), gravity(seen)), default=None)
 
     def _candidates(self, series: Sequence[Series], kind: str) -> list[_Candidate]:
         stream, detector, entity = series[0]

@@ -95,7 +95,8 @@ def bar_chart(title: str, points: Sequence[Point], period: Period) -> Chart:
     """For a figure that is stored only with anomalies."""
     actual = [Step(point.period, point.reading.actual or 0) for point in points]
     expected = [Step(point.period, point.reading.expected) for point in points if point.reading.expected is not None]
-    chart = Chart(title, period, 0, max(step.value for step in (*actual, *expected)))
+    # Some room above the tallest bar, or it would hide the shading.
+    chart = Chart(title, period, 0, 1.01 * max(step.value for step in (*actual, *expected)))
     chart.area("bars", "actual, where flagged", actual, [Step(step.period, 0) for step in actual])
     chart.line("expected bold", "expected", expected)
     return chart

@@ -114,12 +114,18 @@ class Sections:
         sections = []
         for name, title in _TITLES.items():
             shown = self._best(name, (one for one in [*self._ranked, *sorted(self._traces)] if one in self._traces))
-            remark = f"The {len(shown)} most telling of {self._counts[name]:,} series."
             charts = [chart for series in sorted(shown) for chart in self._charts(series, period)]
             filled = [table for table in listed[name] if table.rows or table.if_empty]
             if charts or filled:
-                sections.append(Section(name, title, remark * (0 < len(shown) < self._counts[name]), charts, filled))
+                sections.append(Section(name, title, self._remark(name, len(shown)), charts, filled))
         return sections
+
+    def _remark(self, detector: str, shown: int) -> str:
+        if detector == "messages" and self._messages:
+            end = max(model["event"]["end"] for model in self._messages)
+            return f"The tables count whole days, up to {tables.minute(end)}. Later trouble is among the incidents."
+        total = self._counts[detector]
+        return f"The {shown} most telling of {total:,} series." if 0 < shown < total else ""
 
     @staticmethod
     def _best(detector: str, ranked: Iterable[Series]) -> list[Series]:

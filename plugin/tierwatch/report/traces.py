@@ -53,20 +53,23 @@ class Extent(NamedTuple):
 def scan(windows: Iterable[Document], collectors_of: CollectorsOf) -> Extent:
     """Asks once for each series who wants it. A window that nobody wants costs two look-ups."""
     routes: dict[tuple[str, str, str], tuple[list[Collector], dict[str, list[Collector]]]] = {}
-    ends: dict[str, str] = {}
+    first, last = "9", "0"
     for window in windows:
-        fields, start = window["tierwatch"], window["@timestamp"]
+        fields, start, end = window["tierwatch"], window["@timestamp"], window["event"]["end"]
         key = fields["stream"], fields["detector"], fields["entity"]
         if key not in routes:
             routes[key] = _by_day(collectors_of(Series(*key)))
         always, by_day = routes[key]
-        end = ends[start] = window["event"]["end"]
+        if start < first:
+            first = start
+        if end > last:
+            last = end
         if collectors := by_day.get(start[:_DATE], always):
             period = period_between(start, end)
             for collector in collectors:
                 if not collector.period or collector.period.start <= period.start < collector.period.end:
                     collector.add(period, fields)
-    return Extent(period_between(min(ends), max(ends.values())) if ends else None, len(routes))
+    return Extent(period_between(first, last) if routes else None, len(routes))
 
 
 def _by_day(collectors: Sequence[Collector]) -> tuple[list[Collector], dict[str, list[Collector]]]:
