@@ -124,6 +124,21 @@ def test_an_incidents_chart_shows_the_fault_where_it_is_shaded(opened):
         assert height_at(chart, "band", left + 0.005) == pytest.approx(120 * hosts, abs=1)
 
 
+@pytest.mark.parametrize(
+    ("detector", "figures", "title", "value"),
+    [
+        ("messages", {"count": 7, "expected": 1}, "lines of this message a window", 7),
+        ("jobs", {"share": 0.7, "usual_share": 0.1}, "percent of jobs affected", 70),
+        ("jobs", {"stuck": 30}, "jobs stuck", 30),
+    ],
+)
+def test_an_incident_draws_the_figure_that_only_its_anomalies_hold(opened, detector, figures, title, value):
+    anomalies = [anomaly("a", at(1), detector=detector, **{detector: figures})]
+    chart = opened(anomalies=anomalies, incidents=[incident(anomalies)]).locator(".incident .chart")
+    assert chart.locator("figcaption").inner_text() == f"s on a: {title}"
+    assert height_at(chart, "bars", 0) == pytest.approx(value, rel=0.01)
+
+
 def test_one_strange_window_survives_in_a_long_chart(opened):
     windows = [window("a", MONDAY + n * STEP, 10 if n == 2001 else 100 + n % 15) for n in range(4000)]
     assert height_at(opened(windows=windows).locator(".chart"), "actual", 0.5005) == pytest.approx(10, abs=1)

@@ -135,7 +135,9 @@ class Card:
         stages = (
             item["value"] for item in self.incident["tierwatch"].get("explanations", ()) if item["type"] == "stage"
         )
-        if kind == "slow_stage" and (stage := next((stage for stage in stages if stage != "outcome"), None)):
+        if kind in ("slow_stage", "new_cluster") and (
+            stage := next((stage for stage in stages if stage != "outcome"), None)
+        ):
             return figures.stage_time(stage)
         return figures.JOBS_FAILED if kind in ("black_hole", "failures") else figures.JOBS
 
@@ -161,18 +163,14 @@ class Card:
         worst = self._worst([self.lead], self.incident["tierwatch"].get("kind"))
         if not worst:
             return None
-        same = [seen for seen in self.sightings if (seen.series, seen.subject) == (worst.series, worst.subject)]
-        if "messages" in worst.figures:
-            what, group, actual, expected, factor = "lines of this message a window", "messages", "count", "expected", 1
-        else:
-            what, group, actual, expected, factor = "percent of jobs affected", "jobs", "share", "usual_share", 100
-            same = [seen for seen in same if seen.kind == worst.kind]
-        held = {seen.period: seen.figures[group] for seen in same if actual in seen.figures.get(group, ())}
-        points = [
-            Point(period, Reading(factor * fields[actual], factor * (fields.get(expected) or 0)))
-            for period, fields in held.items()
-        ]
-        return bar_chart(f"{self.lead.name}: {what}", points, self.view) if points else None
+        figure = next((one for one in figures.FLAGGED if one.read(worst.figures).actual is not None), None)
+        if not figure:
+            return None
+        same = (seen for seen in self.sightings if (seen.series, seen.subject) == (worst.series, worst.subject))
+        # One message goes from new to surging, but a CE's shares of different kinds are different figures.
+        readings = {seen.period: figure.read(seen.figures) for seen in same if seen.subject or seen.kind == worst.kind}
+        points = [Point(period, reading) for period, reading in readings.items() if reading.actual is not None]
+        return bar_chart(f"{self.lead.name}: {figure.name}", points, self.view)
 
 
 def _rate_figure(detector: str, kind: str, sentence: str) -> Figure:

@@ -33,10 +33,10 @@ def _failures(fields: Document) -> Reading:
     return Reading(failures.get("actual"), failures.get("expected"), 0, failures.get("upper"))
 
 
-def _field(name: str, group: str, key: str, factor: float = 1) -> Figure:
+def _field(name: str, group: str, key: str, factor: float = 1, expected: str = "") -> Figure:
     def read(fields: Document) -> Reading:
-        value = fields.get(group, {}).get(key)
-        return Reading(None if value is None else value * factor)
+        values = (fields.get(group, {}).get(part) for part in (key, expected))
+        return Reading(*(None if value is None else value * factor for value in values))
 
     return Figure(name, read)
 
@@ -62,3 +62,9 @@ MODEL_CHANGES = _field("changes of the model", "jobs", "changes")
 BROKEN = _field("percent of invariants broken", "invariants", "share_broken", 100)
 BACKLOG = _field("backlog in hours of work", "workload", "backlog", 1 / HOUR)
 ERRORS = _field("error lines a window", "messages", "errors")
+FLAGGED = (
+    _field("lines of this message a window", "messages", "count", expected="expected"),
+    _field("jobs stuck", "jobs", "stuck"),
+    _field("percent of jobs affected", "jobs", "share", 100, "usual_share"),
+)
+"""Those that only anomalies hold."""
