@@ -73,7 +73,7 @@ def test_check_doubts_wrong_streams_and_none_of_inits(shipper, hours):
         (stream,) = config_of([{"name": "s", "index": f"{shipper.tag}-{index}", **settings}]).streams
         assert words in "\n".join(complaints(shipper, stream))
     config = config_of(propose_streams(shipper.cluster, f"{shipper.tag}-*", print))
-    assert [complaints(shipper, stream) for stream in config.streams] == [[]] * 5
+    assert [complaints(shipper, stream) for stream in config.streams] == [[]] * 6
 
 
 def test_check_names_what_no_stream_watches(shipper, hours):

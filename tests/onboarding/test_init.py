@@ -11,7 +11,7 @@ from tests.support.storm_samples import SAMPLES
 from tierwatch.cli import main
 from tierwatch.config.metrics import MetricSelection
 from tierwatch.onboarding.discovery import propose_streams
-from tierwatch.times import DAY, to_iso
+from tierwatch.times import DAY, HOUR, to_iso
 
 
 def proposed(shipper, wanted=None):
@@ -134,9 +134,25 @@ def test_a_large_fleets_metrics_are_shared_among_streams(shipper, hours):
         for name in ("eth0", "eth1", "lo")
     ]
     shipper.data_stream(f"{shipper.tag}-metricbeat", lines)
-    shares = [matched(shipper, stream, "filter") for stream in proposed(shipper).values()]
+    shares = [matched(shipper, stream, "filter") for stream in proposed(shipper).values() if "metrics" in stream]
     assert all(2 * len(share) <= MetricSelection.max_metrics for share in shares)
     assert sorted(line["host"]["name"] for share in shares for line in share) == sorted(hosts * 2)
+
+
+def test_a_host_whose_metrics_stop_opens_an_incident(shipper, opensearch, tmp_path, capsys):
+    now, config = int(time.time()), tmp_path / "c.yml"
+    lines = [
+        metricset(when, host, "cpu", {"total": {"norm": {"pct": 0.2}}})
+        for host, end in (("a", now), ("b", now - 2 * HOUR))
+        for when in range(now - 2 * DAY, end, 120)
+    ]
+    shipper.data_stream(f"{shipper.tag}-metricbeat", lines)
+    assert main(["init", "--url", opensearch, "--out", str(config), "--index", f"{shipper.tag}-*"]) == 0
+    config.write_text(f"prefix: tierwatch-{shipper.tag}\n{config.read_text()}")
+    assert main(["run", "--once", "--config", str(config)]) == 0
+    capsys.readouterr()
+    assert main(["incidents", "--config", str(config)]) == 0
+    assert capsys.readouterr().out.count("-reporting on b has been silent") == 1
 
 
 def test_an_index_that_ended_long_ago_is_an_archive_and_one_without_times_is_named(shipper, hours):

@@ -9,7 +9,7 @@ from tierwatch.config.schema import Stream
 from tierwatch.engine.scorer import feature_builder
 from tierwatch.engine.span import find_span
 from tierwatch.errors import NoIndexError, TierwatchError
-from tierwatch.features.blocks import JobBlock, MetricBlock
+from tierwatch.features.blocks import JobBlock, MetricBlock, RateBlock
 from tierwatch.onboarding.doubts import doubts
 from tierwatch.times import HOUR, Grid, Period, ceil_to, spoken_duration, to_iso
 
@@ -47,7 +47,7 @@ def _diagnose(cluster: Cluster, stream: Stream, now: float) -> Iterator[Finding]
         yield "ok", f"{len(block.jobs):,} jobs in its last four windows"
     elif isinstance(block, MetricBlock):
         yield "ok" if len(block.names) > 1 else "warning", f"{len(block.names):,} metrics in its last four windows"
-    elif stream.entity:
+    elif isinstance(block, RateBlock) and stream.entity:
         many = len(block.entities) > stream.max_entities
         yield "warning" if many else "ok", f"{len(block.entities):,} entities; max_entities is {stream.max_entities:,}"
     yield from (("warning", note) for note in builder.notes())

@@ -134,6 +134,20 @@ def _system_streams(family: Family, survey: Survey) -> Iterator[Proposal]:
         stream.choose("service", "hosts")
         _choose_delay(stream, survey, host)
         yield stream
+    if host:
+        yield _reporting_stream(family, real, stream_name(f"{name}-reporting"), next(iter(selection.values()))[0])
+
+
+def _reporting_stream(family: Family, survey: Survey, name: str, metric: str) -> Proposal:
+    """To a metrics stream a missing reading is unknown, so a host that dies would page nobody."""
+    readings = survey.narrowed({"exists": {"field": metric}})
+    stream = _begin(family, Part(readings), "Counts each host's readings, to notice one that stops sending", name)
+    host = _choose_entity(stream, readings)
+    _choose_fields(stream, readings, host=host)
+    stream.choose("detectors", {"messages": False, "log_rate": {"failures": False}}, "Only their number matters here.")
+    stream.choose("service", "hosts")
+    _choose_delay(stream, readings, host)
+    return stream
 
 
 def _storm_invariants(family: Family, survey: Survey, parts: list[Part]) -> Iterator[Proposal]:
@@ -184,7 +198,7 @@ def _begin(family: Family, part: Part, what: str, name: str | None = None) -> Pr
     survey, stream = part.survey, Proposal()
     days = spoken_duration(survey.period.end - survey.period.start)
     stream.choose("name", name or _part_name(family, part), f"{what}: {survey.count:,} documents in {days}.")
-    reasons = [f"The pattern also takes what follows {family.members[-1]}."] * ("*" in family.pattern)
+    reasons = [f"A pattern, so that it outlasts {family.members[-1]}."] * ("*" in family.pattern)
     reasons += ["It leaves out other families of indices that it would match."] * bool(family.neighbours)
     stream.choose("index", family.index, " ".join(reasons))
     reason = (

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 
 from tierwatch.cluster.client import Cluster
+from tierwatch.config.detectors import enabled_detectors, settings_of
 from tierwatch.config.schema import Stream, as_query
 from tierwatch.onboarding import reading, shippers
 from tierwatch.onboarding.catalogue import lasting_pattern
@@ -31,15 +32,26 @@ def doubts(cluster: Cluster, stream: Stream, now: float) -> Iterator[str]:
         host = reading.host_field(survey)
         yield f"only {percent(share)} of its documents have the entity {stream.entity}{f'; try {host}' if host else ''}"
     yield from _of_delay(stream, survey)
+    if stream.kind == "logs" and _only_counts(stream):
+        return
     if wrong_kind := _of_kind(stream, survey):
         yield wrong_kind
     elif stream.kind == "logs":
         yield from _of_lines(stream, survey)
-        yield from _of_failures(stream, survey)
+        yield from _of_failures(stream, survey) if _watches_failures(stream) else ()
     elif stream.kind == "jobs":
         yield from _of_jobs(stream, survey)
     elif not stream.metrics.preset:
         yield from _of_measurements(stream, survey)
+
+
+def _only_counts(stream: Stream) -> bool:
+    """Such a stream may hold documents of any kind."""
+    return "messages" not in enabled_detectors(stream) and not _watches_failures(stream)
+
+
+def _watches_failures(stream: Stream) -> bool:
+    return "log_rate" in enabled_detectors(stream) and settings_of("log_rate", stream).failures
 
 
 def _of_index(stream: Stream, survey: Survey, now: float) -> Iterator[str]:
