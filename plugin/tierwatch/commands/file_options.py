@@ -1,6 +1,7 @@
 """The options of the commands that read files."""
 
 import argparse
+import codecs
 from datetime import date
 from pathlib import Path
 
@@ -54,9 +55,10 @@ def _zone(name: str) -> str:
 
 def _encoding(name: str) -> str:
     try:
-        b"a".decode(name, "replace")
-    except (LookupError, UnicodeError):
-        raise argparse.ArgumentTypeError(f"{name!r} is not an encoding; try cp1250, cp1251 or shift_jis") from None
+        codecs.getincrementaldecoder(name)("replace").decode(b"time" * 2)
+        "time".encode(name)
+    except (LookupError, ValueError, TypeError, AssertionError):
+        raise argparse.ArgumentTypeError(f"{name!r} is no code page such as cp1251; UTF-16 needs no option") from None
     return name
 
 

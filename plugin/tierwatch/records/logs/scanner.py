@@ -260,8 +260,11 @@ def hash_marked_words(
     for line in range(len(starts)):
         wanted, end = (1 << len(markers)) - 1, ends[line]
         for at in range(starts[line], end - 1):
-            candidates = first_of[data[at]] & second_of[data[at + 1]] & wanted
-            for row in range(len(markers) if candidates else 0):
+            # An unsigned index spares numba the test for a negative one.
+            candidates = first_of[data[np.uint64(at)]] & second_of[data[np.uint64(at + 1)]] & wanted
+            if not candidates:
+                continue
+            for row in range(len(markers)):
                 if not candidates >> row & 1:
                     continue
                 length = 2
