@@ -34,7 +34,11 @@ class Relation:
 
 
 def terms(values: np.ndarray, metrics: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    return values[np.arange(LAGS, len(values))[:, None] - lags, metrics]
+    """A column for each term, from row LAGS on. Fastest when `values` is stored column by column."""
+    table = np.empty((len(values) - LAGS, len(metrics)), order="F")
+    for term, (metric, lag) in enumerate(zip(metrics.tolist(), lags.tolist(), strict=True)):
+        table[:, term] = values[LAGS - lag : len(values) - lag, metric]
+    return table
 
 
 def fitness(sse: np.ndarray | float, sst: np.ndarray | float) -> np.ndarray:
@@ -47,10 +51,14 @@ def lagged_gram(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
 
     Metric j at lag k is row `k * metrics + j`. This one matrix serves every pair and every response.
     """
-    stacked = np.hstack([values[LAGS - lag : len(values) - lag][usable] for lag in range(LAGS + 1)])
-    stacked -= stacked.mean(axis=0)
-    stacked /= np.maximum(np.linalg.norm(stacked, axis=0), 1e-300)
-    return stacked.T @ stacked
+    rows = LAGS + np.flatnonzero(usable)
+    stacked = np.vstack([values.T.take(rows - lag, axis=1) for lag in range(LAGS + 1)])
+    stacked -= stacked.mean(axis=1, keepdims=True)
+    gram = stacked @ stacked.T
+    norms = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    gram /= norms
+    gram /= norms[:, None]
+    return gram
 
 
 def jaccard_scores(involved: list[list[int]], broken: np.ndarray, metrics: int) -> np.ndarray:

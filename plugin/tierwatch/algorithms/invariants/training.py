@@ -37,6 +37,7 @@ class Trained:
 
 def train(values: np.ndarray, criteria: Criteria) -> Trained:
     """`values` has a row a step, and NaN where unknown. The last quarter is kept back for validation."""
+    values = np.asfortranarray(values)
     count, known = values.shape[1], ~np.isnan(values)
     rows = np.flatnonzero(np.lib.stride_tricks.sliding_window_view(known.mean(axis=1) >= 0.5, LAGS + 1).all(axis=1))
     if len(rows) < FEWEST_ROWS:
@@ -45,7 +46,7 @@ def train(values: np.ndarray, criteria: Criteria) -> Trained:
     usable = np.isin(np.arange(len(values) - LAGS), rows[rows < split])
     filled = _filled(values, known)
     gram, size = lagged_gram(filled, usable), int(usable.sum())
-    varies = np.ptp(filled[LAGS:][usable], axis=0) > 0
+    varies = np.ptp(filled.T.take(LAGS + rows[rows < split], axis=1), axis=1) > 0
     alike = np.triu(np.abs(gram[:count, :count]) > _DUPLICATE, 1) & varies & varies[:, None]
     # A copy would be everything's partner twice over, so it is tied to its original alone.
     original = np.where(alike.any(axis=0), alike.argmax(axis=0), -1)
@@ -54,8 +55,8 @@ def train(values: np.ndarray, criteria: Criteria) -> Trained:
     needed = (1 - criteria.min_fitness / 100) ** 2
     trained = Trained(constants=np.flatnonzero(~varies).tolist(), duplicates=np.flatnonzero(original >= 0).tolist())
     # A response that lay still in validation proves nothing: two rare counts are both zero most of the time.
-    spreads = filled[LAGS + rows].std(axis=0)
-    tested = filled[LAGS + rows[rows >= split]].std(axis=0) >= _TESTED * spreads
+    spreads = filled.T.take(LAGS + rows, axis=1).std(axis=1)
+    tested = filled.T.take(LAGS + rows[rows >= split], axis=1).std(axis=1) >= _TESTED * spreads
     pairs: set[frozenset[int]] = set()
     for y in range(count):
         partners = sparse.spatial_terms(gram, y, size, allowed) if varies[y] else np.zeros(0, np.intp)
@@ -87,7 +88,7 @@ def train(values: np.ndarray, criteria: Criteria) -> Trained:
 
 def _filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Gaps are bridged for the search only. Coefficients and thresholds come from whole rows."""
-    filled, steps = values.copy(), np.arange(len(values))
+    filled, steps = values.copy("F"), np.arange(len(values))
     for column in np.flatnonzero(~known.all(axis=0)):
         own = known[:, column]
         filled[:, column] = np.interp(steps, steps[own], values[own, column]) if own.any() else 0
@@ -97,16 +98,22 @@ def _filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 def _fit(values: np.ndarray, y: int, chosen: np.ndarray, end: int) -> Relation:
     """Eq. 5, on the rows before `end`."""
     lags, metrics = np.divmod(chosen, values.shape[1])
-    table = np.column_stack([terms(values[:end], metrics, lags), values[LAGS:end, y]])
-    table = table[~np.isnan(table).any(axis=1)]
-    if len(table) < FEWEST_ROWS // 2:
-        return Relation(y, metrics[:0], lags[:0], np.zeros(0), float(table[:, -1].mean()) if len(table) else 0.0)
-    means, spreads = table.mean(axis=0), table.std(axis=0) + 1e-300
-    scaled = (table - means) / spreads
-    beta = np.linalg.lstsq(scaled[:, :-1], scaled[:, -1], rcond=1e-9)[0]
-    coefficients = beta * spreads[-1] / spreads[:-1]
-    found = fitness(((scaled[:, -1] - scaled[:, :-1] @ beta) ** 2).sum(), len(table))
-    return Relation(y, metrics, lags, coefficients, float(means[-1] - means[:-1] @ coefficients), float(found))
+    table = terms(values[:end], np.append(metrics, y), np.append(lags, 0)).T
+    unknown = np.flatnonzero(np.isnan(table.sum(axis=0)))
+    table[:, unknown] = 0
+    rows = table.shape[1] - len(unknown)
+    means = table.sum(axis=1) / max(rows, 1)
+    if rows < FEWEST_ROWS // 2:
+        return Relation(y, metrics[:0], lags[:0], np.zeros(0), float(means[-1]))
+    table -= means[:, None]
+    table[:, unknown] = 0
+    products = table @ table.T
+    norms = np.sqrt(products.diagonal()) + 1e-150
+    correlations = products / norms / norms[:, None]
+    beta = np.linalg.lstsq(correlations[:-1, :-1], correlations[:-1, -1], rcond=1e-12)[0]
+    coefficients = beta * norms[-1] / norms[:-1]
+    fit = fitness(correlations[-1, -1] - beta @ correlations[:-1, -1], 1)
+    return Relation(y, metrics, lags, coefficients, float(means[-1] - means[:-1] @ coefficients), float(fit))
 
 
 def _validate(relation: Relation, values: np.ndarray, split: int, spread: float, criteria: Criteria) -> Relation | None:
