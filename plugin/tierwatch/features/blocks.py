@@ -60,6 +60,8 @@ class MetricBlock:
     """The host or CE that each metric describes, or an empty string."""
     values: np.ndarray
     """Shape (window, metric). NaN is unknown."""
+    restarts: frozenset[tuple[int, str]] = frozenset()
+    """The start of each window in which a counter fell, with its place."""
 
     @property
     def size(self) -> int:

@@ -81,11 +81,11 @@ class MetricBuilder:
     def _measured(
         self, windows: Grid, gauges: Sequence[str], counters: Sequence[str], place: str | None, by: Sequence[str]
     ) -> Named:
-        def named(group: Group, field: str, values: np.ndarray) -> tuple[str, Series]:
+        def named(group: Group, field: str, values: np.ndarray, restarts: Sequence[int] = ()) -> tuple[str, Series]:
             where = group[0] if place and group[0] != MISSING else ""
             parts = [part for part in group[bool(place) :] if part != MISSING]
             return _name(where, field.removeprefix("storm.") + "".join(f"[{part}]" for part in parts)), Series(
-                values, where, detail=len(parts)
+                values, where, detail=len(parts), restarts=restarts
             )
 
         split = [*filter(None, [place]), *by]
@@ -97,7 +97,7 @@ class MetricBuilder:
         for (group, field), values in (
             self._source.measure(buckets, dict.fromkeys(counters, "max"), split).items() if counters else ()
         ):
-            yield named(group, field, self._counters.rates(repr((group, field)), buckets, values))
+            yield named(group, field, *self._counters.rates(repr((group, field)), buckets, values))
 
     def _requests(self, windows: Grid) -> Named:
         fields = self._stream.fields

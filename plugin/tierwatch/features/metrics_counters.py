@@ -3,7 +3,7 @@
 import numpy as np
 
 from tierwatch.features.blocks import State
-from tierwatch.times import MINUTE, Grid
+from tierwatch.times import MINUTE, Grid, floor_to
 
 _BUCKETS_A_WINDOW = 15
 _LONGEST_PAUSE = 5 * MINUTE
@@ -26,8 +26,8 @@ class CounterRates:
         self._longest_pause = max(window, _LONGEST_PAUSE)
         self._last: dict[str, list[float]] = {}
 
-    def rates(self, name: str, buckets: Grid, readings: np.ndarray) -> np.ndarray:
-        """One rate for each window in `buckets`, NaN where no pair of readings gives one."""
+    def rates(self, name: str, buckets: Grid, readings: np.ndarray) -> tuple[np.ndarray, list[int]]:
+        """One rate for each window in `buckets`, NaN where no pair of readings gives one; and when it fell."""
         read = np.flatnonzero(np.isfinite(readings))
         last_time, last_value = self._last.get(name, (np.nan, np.nan))
         times = np.append(last_time, buckets.start + read * buckets.step)
@@ -39,7 +39,8 @@ class CounterRates:
         size = (buckets.end - buckets.start) // self._window
         minutes = np.bincount(window, elapsed[usable], size) / MINUTE
         total = np.bincount(window, growth[usable], size)
-        return np.divide(total, minutes, out=np.full(size, np.nan), where=minutes > 0)
+        falls = [floor_to(time, self._window) for time in times[1:][growth < 0].astype(int).tolist()]
+        return np.divide(total, minutes, out=np.full(size, np.nan), where=minutes > 0), falls
 
     def forget_before(self, instant: int) -> None:
         oldest = instant - self._longest_pause

@@ -1,6 +1,6 @@
 """Which metrics a stream follows: first come, first served, up to a limit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,8 @@ class Series:
     """Once a count has appeared, a window without its records is a zero."""
     detail: int = 0
     """Among metrics that appear together, the least detailed get the free room."""
+    restarts: Sequence[int] = ()
+    """The starts of the windows in which a counter fell."""
 
 
 @dataclass
@@ -59,7 +61,8 @@ class Roster:
                 )
         names = sorted(name for name, column in columns.items() if not np.isnan(column).all())
         table = np.array([columns[name] for name in names]).reshape(len(names), len(days)).T
-        return MetricBlock(windows, names, [places[name] for name in names], np.ascontiguousarray(table))
+        restarts = frozenset((start, series.place) for series in found.values() for start in series.restarts)
+        return MetricBlock(windows, names, [places[name] for name in names], np.ascontiguousarray(table), restarts)
 
     def _admit(self, found: Mapping[str, Series], start: int, end: int, day: int) -> dict[str, int]:
         """The window in which each of the day's new members joined."""

@@ -81,23 +81,6 @@ def check(values: np.ndarray, packed: Packed, peaks: np.ndarray, shadows: np.nda
     return expected, strain
 
 
-def attribution(relations: Sequence[Relation], strain: np.ndarray, values: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """How much of the broken relations' residuals each metric's own move accounts for.
-
-    The members of one relation share its Jaccard score. The one at fault is the one that left the common load.
-    """
-    with np.errstate(all="ignore"):
-        ratios = (values / means)[np.unique([relation.response for relation in relations])]
-    moved = np.nan_to_num(values - means * (np.median(ratios[np.isfinite(ratios)]) if np.isfinite(ratios).any() else 1))
-    blame = np.zeros(len(values))
-    for i in np.flatnonzero(np.abs(strain) > 1).tolist():
-        relation = relations[i]
-        members = np.append(relation.response, relation.metrics)
-        pushes = np.maximum(0, np.sign(strain[i]) * np.append(1, -relation.coefficients) * moved[members])
-        np.add.at(blame, members, min(abs(strain[i]), _CLIP) * pushes / max(pushes.sum(), 1e-300))
-    return blame
-
-
 @kernel
 def remove_drift(series: np.ndarray, drift: np.ndarray, spread: np.ndarray, memory: float) -> np.ndarray:
     """Subtract a slow mean, which a fault can move only a little at a time."""
@@ -113,23 +96,26 @@ def remove_drift(series: np.ndarray, drift: np.ndarray, spread: np.ndarray, memo
 @kernel
 def strangeness(
     residuals: np.ndarray, levels: np.ndarray, freedom: np.ndarray, smoothed: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's score, and how far each metric stands out, from their z-scores.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From z-scores: each row's score, how far each metric stands out, and its square that entered the score.
 
     A level counts as far as its metric is free of the others, so load that the relations explain scores
     nothing. `smoothed` carries the metrics' figures, and last the score, from call to call.
     """
     scores, standing = np.empty(len(residuals)), np.empty_like(residuals)
+    squares = np.full(residuals.shape, np.nan)
     for row in range(len(residuals)):
         total, known = 0.0, 0
         for j in range(residuals.shape[1]):
             level, own = abs(levels[row, j]), 0.0
             if not math.isnan(level):
                 residual = 0.0 if math.isnan(residuals[row, j]) else abs(residuals[row, j])
-                total += min(residual, _CAP) ** 2 + _LEVEL_WEIGHT * min(level * freedom[j], _CAP) ** 2
+                square = min(residual, _CAP) ** 2 + _LEVEL_WEIGHT * min(level * freedom[j], _CAP) ** 2
+                squares[row, j] = square / (1 + _LEVEL_WEIGHT)
+                total += squares[row, j]
                 known, own = known + 1, level + 0.1 * residual
             smoothed[j] += (own - smoothed[j]) / _SUSPECT_SMOOTHING
             standing[row, j] = smoothed[j]
-        smoothed[-1] += (math.sqrt(total / max(known, 1) / (1 + _LEVEL_WEIGHT)) - smoothed[-1]) / _SCORE_SMOOTHING
+        smoothed[-1] += (math.sqrt(total / max(known, 1)) - smoothed[-1]) / _SCORE_SMOOTHING
         scores[row] = smoothed[-1]
-    return scores, standing
+    return scores, standing, squares

@@ -59,10 +59,3 @@ def lagged_gram(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
     gram /= norms
     gram /= norms[:, None]
     return gram
-
-
-def jaccard_scores(involved: list[list[int]], broken: np.ndarray, metrics: int) -> np.ndarray:
-    """Eq. 33: for each metric, its broken invariants over those that are broken or its own."""
-    members = np.array([metric for own in involved for metric in own], np.intp)
-    both = np.bincount(members, np.repeat(broken, list(map(len, involved))), metrics)
-    return both / np.maximum(np.bincount(members, minlength=metrics) + broken.sum() - both, 1)

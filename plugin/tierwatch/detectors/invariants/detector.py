@@ -1,17 +1,25 @@
+import math
 from itertools import compress
 
 import numpy as np
 
-from tierwatch.algorithms.invariants.monitor import attribution
-from tierwatch.algorithms.invariants.relation import LAGS, jaccard_scores
+from tierwatch.algorithms.invariants.relation import LAGS
 from tierwatch.algorithms.invariants.training import FEWEST_ROWS, Criteria
 from tierwatch.config.detectors.invariants import InvariantsSettings
 from tierwatch.detectors.contract import Context, Detector
 from tierwatch.detectors.days import runs_by_day
-from tierwatch.detectors.invariants.anomalies import broken_anomaly
+from tierwatch.detectors.invariants import limits
+from tierwatch.detectors.invariants.alarm import Alarm
+from tierwatch.detectors.invariants.baselines import Baselines
+from tierwatch.detectors.invariants.groups import by_place
+from tierwatch.detectors.invariants.breaks import Breaks, broken_alarm
+from tierwatch.detectors.invariants.departures import Departures
 from tierwatch.detectors.invariants.history import History
 from tierwatch.detectors.invariants.model import Checked, InvariantModel
-from tierwatch.documents.findings import Findings, Model, Severity, Window, rank
+from tierwatch.detectors.invariants.noise import NoiseRecord
+from tierwatch.detectors.invariants.restarts import Restarts
+from tierwatch.detectors.invariants.windows import Readings
+from tierwatch.documents.findings import Anomaly, Findings, Model, Window, rank
 from tierwatch.features.blocks import MetricBlock, State
 from tierwatch.phrases import listed
 from tierwatch.source import ALL
@@ -21,27 +29,31 @@ _MOST_NUMBERS = 1_500_000
 _ENOUGH_ROWS = 360
 _DRIFT_WINDOWS = 480
 _COVERAGE = 0.7
-_PAPER_SHARE = 0.1
-_BADLY, _GROSSLY = 2.0, 4.0
-_STRANGE = 4.0
-_SUSTAINED = HOUR / 6
 _DESCRIBED = 2000
+_LINGER = HOUR
+_LONG_HISTORY = 10_000
+_DAILY = 1.0
 
 
 class InvariantsDetector(Detector):
     def __init__(self, settings: InvariantsSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._window = context.stream.window
-        self._fewest = max(FEWEST_ROWS + 2 * LAGS, min(_ENOUGH_ROWS, settings.warm_up // self._window))
-        self._history = History()
+        self._window = window = context.stream.window
+        self._fewest = max(FEWEST_ROWS + 2 * LAGS, min(_ENOUGH_ROWS, settings.warm_up // window))
+        self._as_published = settings.method == "paper"
+        self._history = History(window)
         self._model: InvariantModel | None = None
-        self._streak = 0
-        """Windows in a row in which some metric's relations were badly broken."""
-        self._episode = [0, 0]
-        """Windows since the present fault began, and since it last showed."""
+        self._learned_at = 0
+        self._baselines = Baselines(window)
+        self._breaks = Breaks(window, settings.sensitivity, self._as_published)
+        self._limits = limits.Limits(settings.limits, window)
+        self._noise = NoiseRecord(window)
+        self._restarts = Restarts(window)
 
     def process(self, block: MetricBlock) -> Findings:
         findings, windows, start = Findings(), block.windows, block.windows.start
+        if self._model and not self._baselines.names:  # saved before there were baselines
+            self._learn_baselines(self._model, self._sound_history(start), start, [])
         while start < windows.end:
             rest = Grid(start, windows.end, windows.step)
             # The first model is tried for more often than later ones are due.
@@ -51,8 +63,10 @@ class InvariantsDetector(Detector):
             trained_at = ceil_to(self.context.learn_until or start, run.step)
             run = Grid(start, min(run.end, trained_at), run.step) if start < trained_at else run
             first = (start - windows.start) // windows.step
-            self._history.append(block, slice(first, first + len(run)))
-            self._judge(run, findings)
+            rows = slice(first, first + len(run))
+            restarts = self._remember(block, rows, run)
+            alarms = list(self._limits.alarms(block, rows)) if start >= trained_at else []
+            self._judge(run, alarms, restarts, findings)
             if due or run.end == trained_at:
                 self._history.keep_last(self._most_rows())
                 if run.end >= trained_at:
@@ -61,95 +75,136 @@ class InvariantsDetector(Detector):
         return findings
 
     def notes(self) -> list[str]:
-        model = self._model
+        model, names = self._model, list(self._history.places)
+        notes = [f"no metric matches the limit on {pattern!r}" for pattern in self._limits.unmatched(names)]
         if not model:
             needed = spoken_duration(self._fewest * self._window)
-            return [f"still learning; it needs {needed} of two or more metrics"]
-        waiting = [name for name in self._history.places if name not in model.names]
+            return [f"still learning; it needs {needed} of two or more metrics", *notes]
         kinds = (
             ("are constant", model.constants),
             ("copy another", model.duplicates),
-            ("have too little history yet", waiting),
+            ("only grow, and are judged by their growth a minute", sorted(self._history.counters)),
+            ("have too little history yet", [name for name in names if name not in model.names]),
         )
-        notes = [f"{len(names):,} metric(s) {what}: {listed(names)}" for what, names in kinds if names]
-        return notes + ["no relation holds well enough, so nothing can break"] * (not model.relations)
+        notes += [f"{len(names):,} metric(s) {what}: {listed(names)}" for what, names in kinds if names]
+        return notes + ["no relation holds well enough, so each metric is judged by its own past"] * (
+            not model.relations
+        )
 
     def save(self) -> State:
-        model = self._model.save() if self._model else None
-        return {"history": self._history.save(), "model": model, "streak": self._streak, "episode": self._episode}
+        return {
+            "history": self._history.save(),
+            "model": self._model.save() if self._model else None,
+            "learned_at": self._learned_at,
+            "baselines": self._baselines.save(),
+            "breaks": self._breaks.save(),
+            "limits": self._limits.save(),
+            "noise": self._noise.save(),
+            "restarts": self._restarts.save(),
+        }
 
     def restore(self, state: State) -> None:
         self._history.restore(state["history"])
         self._model = InvariantModel.restored(state["model"]) if state["model"] else None
-        self._streak, self._episode = state["streak"], state["episode"]
+        self._learned_at, self._baselines = state["learned_at"], Baselines(**state["baselines"])
+        self._breaks.restore(state["breaks"])
+        self._limits.restore(state["limits"])
+        self._noise.restore(state["noise"])
+        self._restarts.restore(state["restarts"])
 
-    def _judge(self, run: Grid, findings: Findings) -> None:
-        model, history = self._model, self._history
+    def _remember(self, block: MetricBlock, rows: slice, run: Grid) -> dict[int, list[str]]:
+        """Adds the run to the history, and returns the places that restarted, by the start of the window."""
+        history = self._history
+        fallen_rows, fallen = np.nonzero(history.append(block, rows))
+        places = list(history.places.values())
         # A host under maintenance takes only its own metrics out; a muted stream is judged, but not learned.
-        muted = self.context.mutes.mask([ALL, *(place or ALL for place in history.places.values())], run)
+        muted = self.context.mutes.mask([ALL, *(place or ALL for place in places)], run)
         history.blank_last((muted[1:] & ~muted[0]).T)
         history.excluded[-len(run) :] = muted[0]
-        values = history.table(model.names if model else list(history.places), len(run) + LAGS)
-        any_known = ~np.isnan(values[LAGS:]).all(axis=1)
-        checked = model.check(values) if model else None
-        for row in np.flatnonzero(any_known).tolist():
-            if not model or not checked:
-                findings.windows.append(Window(run.bucket(row), ALL, "learning", 0.0, {"suspects": []}))
+        starts = (run.start + run.step * fallen_rows).tolist()
+        restarts: dict[int, list[str]] = {}
+        for start, place in (*block.restarts, *zip(starts, (places[metric] for metric in fallen), strict=True)):
+            restarts.setdefault(start, []).append(place)
+        return restarts
+
+    def _judge(self, run: Grid, alarms: list[Alarm], restarts: dict[int, list[str]], findings: Findings) -> None:
+        model, history = self._model, self._history
+        muted = history.excluded[-len(run) :].copy()
+        if model:
+            self._noise.turn_to(run.start)
+            checked = model.check(history.table(model.names, len(run) + LAGS))
+            groups = by_place(model, history.places)
+            compared = self._baselines.compare(history, run.start, muted, 1 / self.settings.sensitivity, groups)
+            readings = Readings(model, checked, compared, self._as_published)
+            if not self._as_published:
+                departures = Departures(model, self._baselines, history, checked, compared, self.settings.sensitivity)
+                alarms += departures.alarms(groups)
+        self._restarts.forget_before(run.start)
+        by_row: dict[int, list[Alarm]] = {}
+        for alarm in alarms:
+            by_row.setdefault(alarm.row, []).append(alarm)
+        values = checked.values if model else history.table(list(history.places), len(run))
+        for row, is_known in enumerate((~np.isnan(values).all(axis=1)).tolist()):
+            start = run.start + row * run.step
+            for place in restarts.get(start, ()):
+                self._restarts.add(place, start)
+            if not (is_known or row in by_row):
                 continue
-            window = self._window_of(run.bucket(row), model, checked, row)
+            period = Period(start, start + run.step)
+            if model:
+                window = Window(period, ALL, "normal", readings.scores[row], readings.details[row])
+                is_faulty = self._judge_breaks(window, model, checked, readings, row, findings)
+                self._breaks.follow(is_faulty, muted[row])
+                if is_faulty:
+                    at = len(history) - len(run) + row
+                    history.excluded[max(0, at - self._breaks.streak) : at + 1] = True
+            else:
+                window = Window(period, ALL, "learning", 0.0, {"suspects": []})
+            for alarm in by_row.get(row, ()):
+                self._raise(alarm, window, findings)
             findings.windows.append(window)
-            faulty = rank(window.severity) >= rank("medium")
-            if faulty or (window.severity == "low" and self._episode[0]):
-                findings.anomalies.append(broken_anomaly(window, model, checked, row, history.places))
-            if faulty or self._episode[0]:
-                self._episode = [self._episode[0] + 1, 0 if faulty else self._episode[1] + 1]
-                if self._episode[1] * self._window > max(HOUR, 2 * self._window) or muted[0, row]:
-                    self._episode = [0, 0]
-            if faulty:
-                at = len(history) - len(run) + row
-                history.excluded[max(0, at - self._streak) : at + 1] = True
 
-    def _window_of(self, period: Period, model: InvariantModel, checked: Checked, row: int) -> Window:
-        strain = np.abs(checked.strain[row])
-        broken, total = strain > 1, int((~np.isnan(strain)).sum())
-        share = float(broken.sum()) / max(1, total)
-        blame = jaccard_scores(model.involved, broken, len(model.names)) if broken.any() else np.zeros(len(model.names))
-        severity: Severity = "low" if broken.any() and (share > _PAPER_SHARE or (strain > _BADLY).any()) else "normal"
-        if self.settings.method == "paper":
-            severity = "high" if share > 3 * _PAPER_SHARE else "medium" if share > _PAPER_SHARE else "normal"
-            score, ranking = share, blame
-        else:
-            score, ranking = float(checked.scores[row]), checked.standing[row]
-            # Thresholds on noisy metrics are wide, so there a fault shows in the score and barely breaks them.
-            strange = broken.any() and score >= _STRANGE
-            severity = self._severity(model, strain, share) or ("medium" if strange else severity)
-            if broken.any():
-                moves = attribution(model.relations, checked.strain[row], checked.values[row], model.ranges[1])
-                ranking = (ranking + moves) * (1 + 4 * blame)
-        order = np.argsort(-ranking, kind="stable")[:5]
-        details: State = {
-            "suspects": [model.names[metric] for metric in order if ranking[metric] > 0],
-            "invariants": {"total": total, "broken": int(broken.sum()), "share_broken": round(share, 4)},
-        }
-        if broken.any():
-            worst = np.argsort(-blame, kind="stable")[:5]
-            details["invariants"]["jaccard"] = [
-                {"metric": model.names[m], "score": round(blame[m], 3)} for m in worst if blame[m]
-            ]
-            details["invariants"]["strain"] = round(min(1e9, float(strain[broken].max())), 2)
-        return Window(period, ALL, severity, round(score, 4), details)
+    def _judge_breaks(
+        self, window: Window, model: InvariantModel, checked: Checked, readings: Readings, row: int, findings: Findings
+    ) -> bool:
+        """Whether the window is a fault that must not be learned from."""
+        grade = self._breaks.grade(readings.worst[row], readings.shares[row], readings.unusual[row])
+        if grade[0] == "normal":
+            return False
+        window.severity = "low"
+        if grade[0] == "low" and not self._breaks.lasted:
+            return False
+        anomaly = self._raise(broken_alarm(model, checked, row, window.details["suspects"], grade), window, findings)
+        # What happens daily is how the site works.
+        return anomaly is not None and grade[0] != "low" and anomaly.frequency <= _DAILY
 
-    def _severity(self, model: InvariantModel, strain: np.ndarray, share: float) -> Severity | None:
-        """A fault breaks a good part of some metric's relations, either grossly, or badly and for a while."""
-        worst = 0.0
-        for metric in {member for i in np.flatnonzero(strain > _BADLY) for member in model.involved[i]}:
-            own = strain[model.relations_of[metric]]
-            worst = max(worst, float(np.quantile(own[~np.isnan(own)], 0.75)))
-        self._streak = self._streak + 1 if worst > _BADLY else 0
-        lasting = self._streak * self._window >= _SUSTAINED
-        if not lasting or (worst < _GROSSLY and self._streak < 2):
-            return None
-        return "high" if worst > _GROSSLY and share > _PAPER_SHARE else "medium"
+    def _raise(self, alarm: Alarm, window: Window, findings: Findings) -> Anomaly | None:
+        start, frequency = window.period.start, 0.0
+        places = {name: self._history.places.get(name, "") for name in alarm.suspects}
+        if alarm.kind != limits.KIND:
+            if self._restarts.excuses(places, start):
+                return None
+            frequency = self._noise.frequency(alarm, start, len(self._baselines.names))
+            if alarm.severity != "low":
+                self._noise.add(alarm, start)
+        if rank(alarm.severity) > rank(window.severity):
+            window.severity = alarm.severity
+            if alarm.subject:  # the ranking forgets a lasting change, and never sees a metric stand still
+                others = [name for name in window.details["suspects"] if name not in alarm.suspects]
+                window.details["suspects"] = [*alarm.suspects, *others][:5]
+        counts = {"total": 0, "broken": 0, "share_broken": 0.0, "strain": 0.0, **window.details.get("invariants", {})}
+        details = {"suspects": alarm.suspects, "invariants": counts, "strength": round(min(alarm.strength, 1e9), 2)}
+        anomaly = Anomaly(
+            window.period, alarm.place or ALL, alarm.severity, window.score, details, alarm.kind, alarm.message
+        )
+        anomaly.explanations, anomaly.linger = alarm.explanations, _LINGER
+        anomaly.subject, anomaly.frequency = alarm.subject, frequency
+        anomaly.places = sorted({places[name] for name in alarm.suspects[:3]} - {""})
+        anomaly.signature = [*(f"metric:{name}" for name in alarm.suspects[:3]), *alarm.signature]
+        size = counts["strain"] if alarm.signature else alarm.strength
+        anomaly.pattern = [counts["share_broken"], min(1.0, math.log10(max(1, size)) / 4)]
+        findings.anomalies.append(anomaly)
+        return anomaly
 
     def _most_rows(self) -> int:
         return max(
@@ -158,29 +213,60 @@ class InvariantsDetector(Detector):
         )
 
     def _retrain(self, now: int, fewest: int, findings: Findings) -> None:
-        history = self._history
-        if self._episode[0] * self._window >= self.settings.retire_after and self._episode[0] >= self._fewest:
+        history, lasted = self._history, self._breaks.lasted
+        if lasted * self._window >= self.settings.retire_after and lasted >= self._fewest:
             # The change has lasted: the invariants are retired, and learned anew from what came after it.
-            history.keep_last(self._episode[0])
+            history.keep_last(lasted)
             history.excluded[:] = False
-            self._model, self._episode, self._streak = None, [0, 0], 0
-        names = list(history.places)
-        values = history.table(names, len(history))
-        values[history.excluded] = np.nan
-        starts = now - self._window * np.arange(len(values), 0, -1)
-        for fault in self.context.known_faults:
-            if fault.end <= now:
-                values[(starts < fault.end) & (starts + self._window > fault.start)] = np.nan
-        values, names = self._settled(values, names, fewest)
+            self._model, self._baselines = None, Baselines(self._window)
+            self._breaks.forget()
+        converted = history.find_counters()
+        sound = self._sound_history(now)
+        values, names = self._settled(sound, list(history.places), fewest)
+        if not converted and self._is_still_good(names, now):
+            self._baselines.learn_extents(self._of_model(sound, names), now, self.settings.retire_after)
+            return
         criteria = Criteria(self.settings.min_fitness, self.settings.min_confidence, self.settings.partners)
         memory = float(min(_DRIFT_WINDOWS, max(48, 2 * DAY // self._window)))
         if len(names) > 1 and (model := InvariantModel.learn(names, values, criteria, memory)):
             if self._model:
                 model.carry_on_from(self._model)
-            self._model = model
+            self._model, self._learned_at = model, now
+            self._learn_baselines(model, sound, now, converted)
             findings.models.append(
                 Model(Period(now - self._window, now), ALL, "invariants", model.describe(_DESCRIBED))
             )
+        elif converted:
+            self._model, self._baselines = None, Baselines(self._window)
+
+    def _is_still_good(self, names: list[str], now: int) -> bool:
+        """One more day changes little in a long history, and the search through it is the costliest work here."""
+        rows, new_rows = len(self._history), (now - self._learned_at) // self._window
+        is_same = self._model is not None and self._model.names == names
+        return is_same and self.settings.retrain >= DAY and rows > _LONG_HISTORY and new_rows < rows / 4
+
+    def _of_model(self, sound: np.ndarray, names: list[str]) -> np.ndarray:
+        columns = {name: column for column, name in enumerate(self._history.places)}
+        if list(columns) == names:
+            return sound
+        sound = sound.take([columns.get(name, 0) for name in names], axis=1)
+        sound[:, [name not in columns for name in names]] = np.nan
+        return sound
+
+    def _learn_baselines(self, model: InvariantModel, sound: np.ndarray, now: int, converted: list[str]) -> None:
+        sound = self._of_model(sound, model.names)
+        self._baselines.follow(self._history, model.names, sound, now, converted)
+        self._baselines.learn_extents(sound, now, self.settings.retire_after)
+
+    def _sound_history(self, now: int) -> np.ndarray:
+        """Without faults and maintenance."""
+        values = self._history.table(list(self._history.places), len(self._history))
+        values[self._history.excluded] = np.nan
+        starts = now - self._window * np.arange(len(values), 0, -1)
+        for fault in self.context.known_faults:
+            if fault.end <= now:
+                values[(starts < fault.end) & (starts + self._window > fault.start)] = np.nan
+        return values
 
     def _settled(self, values: np.ndarray, names: list[str], fewest: int) -> tuple[np.ndarray, list[str]]:
         """The metrics with enough history, from when the newest of them appeared."""
@@ -191,4 +277,4 @@ class InvariantsDetector(Detector):
         if not kept.any():
             return values, []
         first = known[:, kept].argmax(axis=0).max()
-        return np.ascontiguousarray(values[first:, kept]), list(compress(names, kept))
+        return values[first:].compress(kept, axis=1), list(compress(names, kept))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tierwatch.algorithms.invariants import monitor
+from tierwatch.algorithms.invariants.blame import Blame, blame, off_load
 from tierwatch.algorithms.invariants.monitor import Packed
 from tierwatch.algorithms.invariants.relation import LAGS, Relation
 from tierwatch.algorithms.invariants.training import Criteria, train
@@ -27,6 +28,11 @@ class Checked:
     """For each invariant, its residual over its threshold; NaN where a metric is unknown."""
     scores: np.ndarray
     standing: np.ndarray
+    squares: np.ndarray
+    """Each metric's part in the score, before smoothing."""
+    blame: Blame
+    unexplained: np.ndarray
+    """Each metric's residual from its best sparse model."""
 
 
 @dataclass
@@ -97,12 +103,25 @@ class InvariantModel:
     def check(self, values: np.ndarray) -> Checked:
         """`values` starts LAGS rows before the first to be checked."""
         expected, strain = monitor.check(values, self.invariants, np.abs(self.ranges).max(axis=0), self.shadows)
+        deviations = self._deviations(values)
         residuals, levels = (
             monitor.remove_drift(series, self.drifts[part], self.spreads[0, part], self.memory) / self.spreads[1, part]
-            for part, series in enumerate(self._deviations(values))
+            for part, series in enumerate(deviations)
         )
         freedom = np.minimum(1, self.spreads[0, 0] / self.spreads[0, 1] / _FREE_AT)
-        return Checked(values[LAGS:], expected, strain, *monitor.strangeness(residuals, levels, freedom, self.smoothed))
+        strangeness = monitor.strangeness(residuals, levels, freedom, self.smoothed)
+        moved = off_load(values[LAGS:], self.ranges[1], self.invariants.responses)
+        blamed = blame(self.invariants, self.relations_of, strain, moved)
+        return Checked(values[LAGS:], expected, strain, *strangeness, blamed, deviations[0])
+
+    def implied(self, checked: Checked, row: int, relation: int, metric: int) -> float | None:
+        """The value of this member at which the relation would hold, if there is one."""
+        terms, expected = self.relations[relation], float(checked.expected[row, relation])
+        if metric == terms.response:
+            return expected
+        weight = terms.coefficients[terms.metrics == metric].sum()
+        residual = checked.values[row, terms.response] - expected
+        return float(checked.values[row, metric] + residual / weight) if weight else None
 
     def equation(self, relation: Relation) -> str:
         text = ""

@@ -1,8 +1,25 @@
 """The models of metrics streams, from format 1 to format 2."""
 
+import numpy as np
+
 from tierwatch.config.schema import Stream
 from tierwatch.features.blocks import State
 
 
 def upgrade(state: State, stream: Stream) -> State:
-    return state
+    if (old := state["detectors"].get("invariants")) is None:
+        return state
+    history = old["history"]
+    invariants = {
+        # Counters are found at the next training. The last readings had lost digits, so they are not used.
+        "history": {**history, "counters": [], "readings": np.full((2, len(history["places"])), np.nan)},
+        "model": old["model"],
+        "learned_at": 0,
+        # The detector replays empty baselines from its history.
+        "baselines": {"window": stream.window},
+        "breaks": {"streak": old["streak"], "episode": old["episode"]},
+        "limits": {},
+        "noise": {"first_day": None, "peaks": {}, "open": {}},
+        "restarts": {"latest": {}, "settling": {}},
+    }
+    return {**state, "detectors": {**state["detectors"], "invariants": invariants}}
