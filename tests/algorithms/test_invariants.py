@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from tierwatch.algorithms.invariants import monitor
+from tierwatch.algorithms.invariants import extents, monitor, usual
+from tierwatch.algorithms.invariants.blame import blame
 from tierwatch.algorithms.invariants.capacity import Balance, settle
 from tierwatch.algorithms.invariants.pairwise import WORTH_A_TERM, search_pairs
-from tierwatch.algorithms.invariants.relation import Relation, jaccard_scores, lagged_gram, terms
+from tierwatch.algorithms.invariants.relation import Relation, lagged_gram, terms
 from tierwatch.algorithms.invariants.sparse import laplace_em
 from tierwatch.algorithms.invariants.training import Criteria, train
 
@@ -17,9 +18,69 @@ def lagged_pair(rows=400):
     return np.column_stack([x, y, random.normal(size=rows)])
 
 
+def blamed(pairs, strain, moved):
+    relations = [Relation(y, np.array([x]), np.array([0]), np.array([2.0]), 0.0) for y, x in pairs]
+    relations_of = [[i for i, pair in enumerate(pairs) if metric in pair] for metric in range(moved.shape[1])]
+    return blame(monitor.pack(relations), relations_of, strain, moved), relations_of
+
+
+PAPERS_PAIRS = [(0, 1), (0, 2), (1, 2), (2, 3), (2, 4), (3, 4)]
+
+
 def test_the_papers_jaccard_example():
-    involved = [[0, 1], [0, 2], [1, 2], [2, 3], [2, 4], [3, 4]]
-    assert jaccard_scores(involved, np.array([0, 1, 1, 1, 1, 0], bool), 5).tolist() == [0.2, 0.2, 1, 0.2, 0.2]
+    result, _ = blamed(PAPERS_PAIRS, np.array([[0, 2, 2, 2, 2, 0.0]]), np.zeros((1, 5)))
+    assert result.jaccard.tolist() == [[0.2, 0.2, 1, 0.2, 0.2]]
+
+
+def test_blame_agrees_with_its_slow_twin():
+    random = np.random.default_rng(0)
+    strain, moved = 2 * random.normal(size=(30, 6)), random.normal(size=(30, 5))
+    strain[::3, 1] = np.nan
+    result, relations_of = blamed(PAPERS_PAIRS, strain, moved)
+    moves = np.zeros((30, 5))
+    for row, i in np.argwhere(abs(strain) > 1):
+        members = list(PAPERS_PAIRS[i])
+        pushes = np.maximum(0, np.sign(strain[row, i]) * np.array([1, -2]) * moved[row, members])
+        moves[row, members] += min(abs(strain[row, i]), 3) * pushes / (pushes.sum() or 1)
+    np.testing.assert_allclose(result.moves, moves)
+    np.testing.assert_allclose(result.strain.T, [np.nanquantile(abs(strain[:, i]), 0.75, axis=1) for i in relations_of])
+
+
+def test_predictions_agree_with_their_slow_twin():
+    random = np.random.default_rng(0)
+    series = np.where(random.random(200) < 0.2, np.nan, random.normal(size=200)).astype(np.float32)
+
+    def median(values):
+        known = [value for value in values if not np.isnan(value)]
+        return np.median(known) if known else np.nan
+
+    seasonal = np.array([median(series[row % 20 : row : 20][-7:]) for row in range(200)])
+    recent = [slice(max(0, row - 12), row) for row in range(200)]
+    followed = seasonal + np.nan_to_num([median((series - seasonal)[rows]) for rows in recent])
+    slow = np.where(np.isnan(seasonal), [median(series[rows]) for rows in recent], [seasonal, followed])
+    for first in (0, 150):
+        fast = usual.predict(series[:, None].copy(), np.array([0]), first, 20)
+        np.testing.assert_allclose(fast[..., 0], slow[:, first:], atol=1e-6)
+
+
+def test_run_lengths_agree_with_their_slow_twin():
+    holds, known = np.random.default_rng(0).random((2, 60, 3)) < 0.7
+    before = np.array([0, 2, 9], np.int32)
+    counts = before + np.cumsum(holds & known, axis=0)
+    slow = counts - np.maximum.accumulate(counts * (known & ~holds), axis=0)
+    np.testing.assert_array_equal(extents.run_lengths(holds, known, before), slow)
+
+
+def test_a_counter_is_told_from_a_gauge():
+    random = np.random.default_rng(0)
+    growth = random.poisson(50, 200).cumsum()
+    columns = {
+        "restarted": growth - growth[120] * (np.arange(200) >= 120),
+        "filling percentage": growth / 200,
+        "noisy climb": growth + random.normal(0, 80, 200),
+        "constant": np.full(200, 500),
+    }
+    assert extents.only_grows(np.column_stack(list(columns.values()))).tolist() == [True, False, False, False]
 
 
 def test_the_pair_search_agrees_with_least_squares():
@@ -90,7 +151,7 @@ def test_drift_and_strangeness_agree_with_their_slow_twins():
         drift = drift + gap.clip(-3, 3) / 10
         score += (np.sqrt((row**2 + 2 * (gap / 2) ** 2).mean() / 3) - score) / 4
         standing = standing + (abs(gap) + 0.1 * abs(row) - standing) / 2
-        expected.append([score, *standing])
+        expected.append([score, *standing, *(row**2 + 2 * (gap / 2) ** 2) / 3])
     steady = monitor.remove_drift(z, np.zeros(3), np.ones(3), 10.0)
     np.testing.assert_allclose(np.column_stack(monitor.strangeness(z, steady, np.full(3, 0.5), np.zeros(4))), expected)
 

@@ -8,6 +8,8 @@ _HABIT = 3
 _DAYS_A_RANK = 5
 _DRIFT_DAYS = 7
 _WIDTHS, _MARGIN = 1.5, 0.3
+_COLLAPSE = 0.1
+_PLAINLY = 2.0
 _LIVELY = 0.5
 _FEWEST_RISES = 20
 _RISES_A_FALL = 20
@@ -50,8 +52,10 @@ def beyond(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """How far outside the range, by its width and a part of its size: even a steady metric must move by much."""
     scale = _WIDTHS * (high - low) + _MARGIN * np.maximum(np.abs(low), np.abs(high))
     distance = np.maximum(np.maximum(values - high, low - values), 0)
-    # What has always been 0 has no scale, so any value is just plainly outside.
-    return np.where(scale > 0, distance / np.where(scale > 0, scale, 1), 2 * np.sign(distance))
+    # No scale tells how far it is from always 0 to anything, or from never near 0 to next to nothing.
+    collapsed = (values < _COLLAPSE * low) & (low > _COLLAPSE * high)
+    plainly = collapsed | ((scale == 0) & (distance > 0))
+    return np.maximum(distance / np.where(scale > 0, scale, np.inf), _PLAINLY * plainly)
 
 
 def longest_pause(values: np.ndarray, day: int) -> np.ndarray:

@@ -11,9 +11,9 @@ from tierwatch.detectors.days import runs_by_day
 from tierwatch.detectors.invariants import limits
 from tierwatch.detectors.invariants.alarm import Alarm
 from tierwatch.detectors.invariants.baselines import Baselines
-from tierwatch.detectors.invariants.groups import by_place
 from tierwatch.detectors.invariants.breaks import Breaks, broken_alarm
 from tierwatch.detectors.invariants.departures import Departures
+from tierwatch.detectors.invariants.groups import by_place
 from tierwatch.detectors.invariants.history import History
 from tierwatch.detectors.invariants.model import Checked, InvariantModel
 from tierwatch.detectors.invariants.noise import NoiseRecord
@@ -220,7 +220,7 @@ class InvariantsDetector(Detector):
             history.excluded[:] = False
             self._model, self._baselines = None, Baselines(self._window)
             self._breaks.forget()
-        converted = history.find_counters()
+        converted = history.find_counters(int(_COVERAGE * fewest))
         sound = self._sound_history(now)
         values, names = self._settled(sound, list(history.places), fewest)
         if not converted and self._is_still_good(names, now):

@@ -48,13 +48,17 @@ class History:
         self._readings = readings[-_READINGS:].copy()
         return fell
 
-    def find_counters(self) -> list[str]:
-        """Returns the metrics that have changed from gauge to counter or back."""
+    def find_counters(self, fewest: int) -> list[str]:
+        """Returns the metrics that have changed from gauge to counter or back.
+
+        It takes `fewest` rows to tell, since any load rises all morning.
+        """
         names, changed = list(self.places), []
+        is_settled = (~np.isnan(self._values)).sum(axis=0) >= fewest
         unknown = np.isnan(self._values[-_RECENT_ROWS:])
         live = ~unknown.all(axis=1)
         falls_often = unknown[live].sum(axis=0) > _MOST_SPOILED * live.sum()
-        for column, grows in enumerate(only_grows(self._values).tolist()):
+        for column, grows in enumerate((only_grows(self._values) & is_settled).tolist()):
             name, values = names[column], self._values[:, column]
             if name not in self.counters and grows:
                 values[:] = np.append([np.nan] * _READINGS, self._growth(values.astype(float)))

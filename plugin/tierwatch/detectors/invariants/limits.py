@@ -21,7 +21,8 @@ class Limits:
         self._passed_for: dict[str, int] = {}
 
     def alarms(self, block: MetricBlock, rows: slice) -> Iterator[Alarm]:
-        for name, limit in {n: limit for limit in self._limits for n in matching(block.names, [limit.metric])}.items():
+        in_force = {name: limit for limit in self._limits for name in matching(block.names, [limit.metric])}
+        for name, limit in in_force.items():
             column = block.names.index(name)
             values = block.values[rows, column]
             above = values > (np.inf if limit.above is None else limit.above)

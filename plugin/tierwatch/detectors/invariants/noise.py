@@ -7,6 +7,7 @@ from tierwatch.features.blocks import State
 from tierwatch.times import DAY, HOUR
 
 _DAYS = 14
+_ALL_TO_QUIET = 1.5  # of chance events that come a few times a day, the mean of all days to that of the quiet ones
 _A_METRIC_A_DAY = 0.005
 """Alarms at a test's bar, on real servers. It stands in for the past during the first days."""
 
@@ -58,4 +59,4 @@ class NoiseRecord:
     def _rate(self, test: str, strength: float, days: range) -> float:
         counts = Counter(start // DAY for start, peak in self._peaks.get(test, {}).items() if peak >= strength)
         quiet_days = sorted(counts[day] for day in days)[: 2 * len(days) // 3]
-        return sum(quiet_days) / max(1, len(quiet_days))
+        return _ALL_TO_QUIET * sum(quiet_days) / max(1, len(quiet_days))

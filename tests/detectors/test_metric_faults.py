@@ -1,0 +1,185 @@
+"""Faults that no invariant covers, and the noise that must not page."""
+
+import re
+
+import numpy as np
+import pytest
+
+from tests.support.made import MONDAY, at, by_kind, during, openings, run_table
+from tierwatch.config.loader import parse_config
+from tierwatch.config.schema import Config
+from tierwatch.documents import period_of
+from tierwatch.engine import analyze
+from tierwatch.errors import ConfigError
+from tierwatch.files.tables import Table, table_stream
+from tierwatch.times import DAY, HOUR, to_iso
+
+
+def server(days=10, seed=0):
+    times, random = MONDAY + 900 * np.arange(days * 96), np.random.default_rng(seed)
+    load = 100 * (1.5 + np.sin(2 * np.pi * times / DAY)) * random.lognormal(0, 0.05, len(times))
+    return times, {
+        "cpu": 0.1 * load + random.normal(5, 0.3, len(times)),
+        "disk": random.normal(35, 0.1, len(times)),
+        "cache": random.normal(8000, 50, len(times)),
+        "heat": random.normal(40, 1, len(times)),
+        "queue": random.normal(20, 2, len(times)),
+        "sent": 4e12 + np.cumsum(9000 * load),
+        "served": 1e9 + np.cumsum(random.poisson(15 * load)),
+        "uptime": 1e6 + times - MONDAY,
+    }
+
+
+def only_incident(results, start, within_hours):
+    (incident,) = results["incidents"]
+    assert start <= period_of(incident).start <= start + within_hours * HOUR
+    return incident
+
+
+@pytest.mark.parametrize(("filling_hours", "within_hours"), [(0.01, 0.5), (12, 4), (120, 48)])
+def test_a_disk_that_fills_pages_once(filling_hours, within_hours):
+    times, columns = server(13)
+    columns["disk"] = np.minimum(100, columns["disk"] + 65 * np.maximum(0, times - at(8) + 1) / HOUR / filling_hours)
+    incident = only_incident(run_table(times, columns), at(8), within_hours)
+    assert re.match(r"disk is [\d.]+, far above its usual 34\.\d to 3\d", incident["message"])
+
+
+def test_a_lasting_change_is_accepted_and_the_next_one_pages():
+    times, columns = server(15)
+    columns["disk"] += 20 * (times >= at(6)) + 45 * (times >= at(12))
+    results = run_table(times, columns)
+    assert openings(results) == [to_iso(at(6, 0.25)), to_iso(at(12, 0.25))]
+    assert period_of(results["incidents"][0]).end <= at(9)
+
+
+def test_the_same_fault_pages_each_time():
+    times, columns = server(14)
+    for day in (7, 9, 12):
+        columns["queue"][during(times, at(day, 5), 2)] = 400 + day
+    assert len(run_table(times, columns)["incidents"]) == 3
+
+
+def test_a_metric_with_a_wide_range_that_falls_to_next_to_nothing_pages():
+    times, columns = server()
+    columns["users"] = 100 * (1.5 + np.cos(2 * np.pi * times / DAY)) * columns["queue"] / 20
+    columns["users"][during(times, at(8), 1)] /= 200
+    assert "far below its usual" in only_incident(run_table(times, columns), at(8), 0.25)["message"]
+
+
+def test_a_stuck_gauge_pages():
+    times, columns = server()
+    columns["heat"][during(times, at(8), 6)] = 40.2
+    assert only_incident(run_table(times, columns), at(8), 2)["message"].startswith("heat is stuck at 40.2;")
+
+
+def test_a_gauge_that_rests_every_night_is_not_stuck():
+    times, columns = server()
+    columns["queue"][times % DAY < 7 * HOUR] = 0
+    assert run_table(times, columns)["incidents"] == []
+
+
+@pytest.mark.parametrize("name", ["served", "uptime"])
+def test_a_stalled_counter_pages(name):
+    times, columns = server()
+    columns[name] = 1e9 + np.cumsum(np.gradient(columns[name]) * ~during(times, at(8), 6))
+    results = run_table(times, columns)
+    assert name in only_incident(results, at(8), 0.5)["message"]
+    assert name == "uptime" or any("served has stopped growing" in item["message"] for item in results["anomalies"])
+
+
+def rebooted(times, columns, when):
+    for name in ("sent", "served", "uptime"):
+        columns[name] = columns[name] - columns[name][times == when] * (times >= when)
+
+
+@pytest.mark.parametrize("day", [1, 8])
+def test_counters_that_return_to_zero_do_not_page(day):
+    times, columns = server()
+    rebooted(times, columns, at(day, 3))
+    assert run_table(times, columns)["incidents"] == []
+
+
+def test_a_reboot_that_empties_the_cache_is_a_short_incident_and_hides_no_other():
+    times, columns = server(12)
+    rebooted(times, columns, at(7))
+    columns["cache"] *= np.where(times < at(7), 1, np.minimum(1, 0.05 + (times - at(7)) / (3 * DAY)))
+    columns["disk"][during(times, at(7, 12), 3)] += 60
+    reboot, disk = run_table(times, columns)["incidents"]
+    assert at(7) <= period_of(reboot).start < period_of(reboot).end <= at(7, 2)
+    assert disk["message"].startswith("disk is 9")
+
+
+def test_several_metrics_that_jump_together_page_with_figures_that_agree():
+    times, columns = server()
+    for name, jump in (("cpu", 15), ("heat", 10), ("queue", -15)):
+        columns[name][times == at(8, 4)] += jump
+    message = only_incident(run_table(times, columns), at(8, 4), 0)["message"]
+    verb, *figures = re.search(r"(rose|fell) to (\S+); expected (\S+) \((\S+) to (\S+)\)", message).groups()
+    actual, expected, low, high = map(float, figures)
+    assert low < expected < high
+    assert actual > high if verb == "rose" else actual < low
+
+
+def test_a_nightly_job_of_varying_size_becomes_a_habit():
+    (times, columns), random = server(14), np.random.default_rng(1)
+    for day in range(14):
+        job = during(times, at(day, 2 + random.integers(3) / 4), 0.5)
+        for name in ("cpu", "heat", "queue"):
+            columns[name][job] += 30 * random.uniform(0.7, 1.3)
+    assert [opened for opened in openings(run_table(times, columns)) if opened >= to_iso(at(5))] == []
+
+
+def test_sensitivity_admits_faults_in_order_of_size():
+    times, columns = server(12)
+    for day, size in ((4, 4), (6, 8), (8, 16), (10, 32)):
+        columns["disk"][during(times, at(day), 1)] += size
+    counts = [
+        len(run_table(times, columns, Config(detectors={"invariants": {"sensitivity": sensitivity}}))["incidents"])
+        for sensitivity in (0.5, 1, 1.8)
+    ]
+    assert counts == [0, 1, 3]
+
+
+LIMITS = """
+detectors:
+  invariants:
+    limits:
+      - {metric: "*", above: 1e15}
+      - {metric: "d*", above: 36, lasting: 30m}
+      - {metric: nothing, below: 0}
+"""
+
+
+def test_a_fixed_limit_pages_while_learning_and_for_as_long_as_it_is_passed():
+    times, columns = server(6)
+    columns["disk"][(times == at(0, 2)) | (times >= at(1))] += 2
+    notes = []
+    incident = only_incident(run_table(times, columns, parse_config(LIMITS), on_note=notes.append), at(1, 0.25), 0)
+    assert re.match(r"disk is 3[67][.\d]*, above its limit of 36\.", incident["message"])
+    assert period_of(incident).end == at(6)
+    assert "table: no metric matches the limit on 'nothing'" in notes
+
+
+@pytest.mark.parametrize(("limit", "error"), [("", "needs `above`"), (", above: 1, below: 2", "must be less than")])
+def test_a_limit_that_makes_no_sense_is_refused(limit, error):
+    with pytest.raises(ConfigError, match=error):
+        parse_config(f"detectors: {{invariants: {{limits: [{{metric: x{limit}}}]}}}}")
+
+
+def test_a_restless_fleet_stays_quiet_and_its_full_disk_pages():
+    random, hosts = np.random.default_rng(0), []
+    for seed in range(30):
+        times, columns = server(9, seed)
+        bursts = np.convolve(random.pareto(1.5, len(times)) * (random.random(len(times)) < 0.01), np.ones(3), "same")
+        hosts.append(
+            {name: columns[name] * (1 + bursts * (name != "disk")) for name in ("cpu", "heat", "queue", "disk")}
+        )
+    hosts[7]["disk"][times >= at(8)] += 64
+    columns = {name: np.concatenate([host[name] for host in hosts]) for name in hosts[0]}
+    names = np.repeat([f"host{number}" for number in range(30)], len(times)).astype(object)
+    table = Table("fleet", np.tile(times, 30).astype(float), columns, "host", names)
+    results = by_kind(analyze(Config(), [table_stream(table, "fleet", Config(), True)]))
+    late = [incident for incident in results["incidents"] if incident["@timestamp"] >= to_iso(at(5))]
+    assert len({item["tierwatch"]["entity"] for item in results["anomalies"]}) > 20
+    assert len(late) <= 3 * 4
+    assert [item["@timestamp"] for item in late if "host7:disk" in item["message"]] == [to_iso(at(8, 0.25))]
