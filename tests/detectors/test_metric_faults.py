@@ -32,6 +32,7 @@ def server(days=10, seed=0):
 
 def only_incident(results, start, within_hours):
     (incident,) = results["incidents"]
+    assert len({(item["tierwatch"]["kind"], item["tierwatch"].get("subject")) for item in results["anomalies"]}) == 1
     assert start <= period_of(incident).start <= start + within_hours * HOUR
     return incident
 

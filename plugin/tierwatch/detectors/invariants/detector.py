@@ -13,6 +13,7 @@ from tierwatch.detectors.invariants.alarm import Alarm
 from tierwatch.detectors.invariants.baselines import Baselines
 from tierwatch.detectors.invariants.breaks import Breaks, broken_alarm
 from tierwatch.detectors.invariants.departures import Departures
+from tierwatch.detectors.invariants.faults import Faults
 from tierwatch.detectors.invariants.groups import by_place
 from tierwatch.detectors.invariants.history import History
 from tierwatch.detectors.invariants.model import Checked, InvariantModel
@@ -49,6 +50,7 @@ class InvariantsDetector(Detector):
         self._limits = limits.Limits(settings.limits, window)
         self._noise = NoiseRecord(window)
         self._restarts = Restarts(window)
+        self._faults = Faults()
 
     def process(self, block: MetricBlock) -> Findings:
         findings, windows, start = Findings(), block.windows, block.windows.start
@@ -101,6 +103,7 @@ class InvariantsDetector(Detector):
             "limits": self._limits.save(),
             "noise": self._noise.save(),
             "restarts": self._restarts.save(),
+            "faults": self._faults.save(),
         }
 
     def restore(self, state: State) -> None:
@@ -111,6 +114,7 @@ class InvariantsDetector(Detector):
         self._limits.restore(state["limits"])
         self._noise.restore(state["noise"])
         self._restarts.restore(state["restarts"])
+        self._faults.restore(state["faults"])
 
     def _remember(self, block: MetricBlock, rows: slice, run: Grid) -> dict[int, list[str]]:
         """Adds the run to the history, and returns the places that restarted, by the start of the window."""
@@ -140,6 +144,7 @@ class InvariantsDetector(Detector):
                 departures = Departures(model, self._baselines, history, checked, compared, self.settings.sensitivity)
                 alarms += departures.alarms(groups)
         self._restarts.forget_before(run.start)
+        self._faults.forget_before(run.start)
         by_row: dict[int, list[Alarm]] = {}
         for alarm in alarms:
             by_row.setdefault(alarm.row, []).append(alarm)
@@ -203,7 +208,7 @@ class InvariantsDetector(Detector):
         anomaly.signature = [*(f"metric:{name}" for name in alarm.suspects[:3]), *alarm.signature]
         size = counts["strain"] if alarm.signature else alarm.strength
         anomaly.pattern = [counts["share_broken"], min(1.0, math.log10(max(1, size)) / 4)]
-        findings.anomalies.append(anomaly)
+        self._faults.add(anomaly, findings.anomalies, is_news=alarm.kind == limits.KIND)
         return anomaly
 
     def _most_rows(self) -> int:

@@ -46,7 +46,10 @@ class NoiseRecord:
         days = range(max(today - _DAYS, today if self._first_day is None else self._first_day), today)
         seen = self._rate(alarm.kind + alarm.peers, alarm.strength, days)
         noisy_tests = sum(self._rate(test, 0, days) > 0 for test in self._peaks) if seen else 0
-        return seen * noisy_tests + _A_METRIC_A_DAY * metrics / max(alarm.strength, 1) ** 2 / (1 + len(days)) ** 2
+        # A test with few such alarms in the past would let through more than it has seen.
+        return (seen and seen + 1 / len(days)) * noisy_tests + _A_METRIC_A_DAY * metrics / max(
+            alarm.strength, 1
+        ) ** 2 / (1 + len(days)) ** 2
 
     def save(self) -> State:
         peaks = {test: list(map(list, peaks.items())) for test, peaks in self._peaks.items()}

@@ -19,6 +19,7 @@ def upgrade(state: State, stream: Stream) -> State:
         "baselines": {"window": stream.window},
         "breaks": {"streak": old["streak"], "episode": old["episode"]},
         "limits": {},
+        "faults": {},
         "noise": {"first_day": None, "peaks": {}, "open": {}},
         "restarts": {"latest": {}, "settling": {}},
     }
