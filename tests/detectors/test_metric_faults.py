@@ -62,7 +62,7 @@ def test_the_same_fault_pages_each_time():
 
 def test_a_metric_with_a_wide_range_that_falls_to_next_to_nothing_pages():
     times, columns = server()
-    columns["users"] = 100 * (1.5 + np.cos(2 * np.pi * times / DAY)) * columns["queue"] / 20
+    columns["users"] = np.random.default_rng(5).uniform(50, 250, len(times))
     columns["users"][during(times, at(8), 1)] /= 200
     assert "far below its usual" in only_incident(run_table(times, columns), at(8), 0.25)["message"]
 
@@ -84,8 +84,7 @@ def test_a_stalled_counter_pages(name):
     times, columns = server()
     columns[name] = 1e9 + np.cumsum(np.gradient(columns[name]) * ~during(times, at(8), 6))
     results = run_table(times, columns)
-    assert name in only_incident(results, at(8), 0.5)["message"]
-    assert name == "uptime" or any("served has stopped growing" in item["message"] for item in results["anomalies"])
+    assert only_incident(results, at(8), 0.5)["message"].startswith(f"{name} has stopped growing")
 
 
 def rebooted(times, columns, when):
@@ -112,7 +111,7 @@ def test_a_reboot_that_empties_the_cache_is_a_short_incident_and_hides_no_other(
 
 def test_several_metrics_that_jump_together_page_with_figures_that_agree():
     times, columns = server()
-    for name, jump in (("cpu", 15), ("heat", 10), ("queue", -15)):
+    for name, jump in (("cache", 900), ("heat", 10), ("queue", -15)):
         columns[name][times == at(8, 4)] += jump
     message = only_incident(run_table(times, columns), at(8, 4), 0)["message"]
     verb, *figures = re.search(r"(rose|fell) to (\S+); expected (\S+) \((\S+) to (\S+)\)", message).groups()

@@ -51,6 +51,10 @@ def onsets(metrics: np.ndarray, lengths: np.ndarray, places: Sequence[str]) -> l
     return list(groups.values())
 
 
+def label(name: str, is_counter: bool) -> str:
+    return f"The growth a minute of {name}" if is_counter else name
+
+
 def figures(*values: float) -> list[str]:
     """With enough digits that the first reads differently from the others."""
     texts = [figure(value) for value in values]

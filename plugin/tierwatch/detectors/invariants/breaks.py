@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tierwatch.detectors.invariants.alarm import Alarm, figures
+from tierwatch.detectors.invariants.alarm import Alarm, figures, label
 from tierwatch.detectors.invariants.model import Checked, InvariantModel
 from tierwatch.documents.findings import Explanation, Severity
 from tierwatch.features.blocks import State
@@ -58,7 +58,12 @@ class Breaks:
 
 
 def broken_alarm(
-    model: InvariantModel, checked: Checked, row: int, suspects: list[str], grade: tuple[Severity, float]
+    model: InvariantModel,
+    checked: Checked,
+    row: int,
+    suspects: list[str],
+    grade: tuple[Severity, float],
+    counters: set[str],
 ) -> Alarm:
     strain = np.abs(checked.strain[row])
     broken = np.flatnonzero(strain > 1).tolist()
@@ -77,7 +82,7 @@ def broken_alarm(
         explanations.append(Explanation("metric", name, text, 0.85 - 0.15 * position))
     explanations += [_relation(model, checked, row, i, 0.6 - 0.05 * n) for n, i in enumerate(broken[:_RELATIONS])]
     message = (
-        f"{_culprit_clause(model, checked, row, broken[0], culprit)}; {len(broken)} of {(~np.isnan(strain)).sum()} "
+        f"{_culprit_clause(model, checked, row, broken[0], culprit, suspects[0] in counters)}; {len(broken)} of {(~np.isnan(strain)).sum()} "
         f"invariants broke. Suspects: {listed(suspects[:3])}."
     )
     alarm = Alarm(row, "broken_invariants", "", suspects, grade[1], message, explanations, grade[0])
@@ -87,13 +92,18 @@ def broken_alarm(
     return alarm
 
 
-def _culprit_clause(model: InvariantModel, checked: Checked, row: int, relation: int, culprit: int) -> str:
+def _culprit_clause(
+    model: InvariantModel, checked: Checked, row: int, relation: int, culprit: int, culprit_is_counter: bool
+) -> str:
+    if culprit_is_counter and checked.values[row, culprit] == 0:
+        return f"{model.names[culprit]} has stopped growing"
+    name = label(model.names[culprit], culprit_is_counter)
     value, implied = checked.values[row, culprit], model.implied(checked, row, relation, culprit)
     partners = listed([model.names[metric] for metric in model.involved[relation] if metric != culprit], 2)
     if implied is None or implied < 0 <= model.ranges[0, culprit]:
-        return f"{model.names[culprit]} is {figure(value)}, out of step with {partners}"
+        return f"{name} is {figure(value)}, out of step with {partners}"
     actual, expected = figures(value, implied)
-    return f"{model.names[culprit]} is {actual}, expected {expected} from {partners}"
+    return f"{name} is {actual}, expected {expected} from {partners}"
 
 
 def _relation(model: InvariantModel, checked: Checked, row: int, position: int, weight: float) -> Explanation:

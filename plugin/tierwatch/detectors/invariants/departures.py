@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tierwatch.detectors.invariants.alarm import Alarm, about_metrics, figures, onsets
+from tierwatch.detectors.invariants.alarm import Alarm, about_metrics, figures, label, onsets
 from tierwatch.detectors.invariants.baselines import Baselines, Compared
 from tierwatch.detectors.invariants.groups import Groups, reached_by_several
 from tierwatch.detectors.invariants.history import History
@@ -41,7 +41,7 @@ class Departures:
         self._is_load = (self.checked.blame.strain <= 2) & (np.abs(self.checked.unexplained) < _LEFT_OVER * rise)
 
     def alarms(self, groups: Groups) -> list[Alarm]:
-        return [*self._stuck(), *self._far(), *self._shifts(groups)]
+        return [*self._far(), *self._stuck(), *self._shifts(groups)]
 
     def _shifts(self, groups: Groups) -> Iterator[Alarm]:
         """Three signs must agree: a jump from the last windows, a level off the usual one, and a strange score."""
@@ -97,7 +97,7 @@ class Departures:
                 yield alarm
 
     def _label(self, metric: int) -> str:
-        return f"The growth a minute of {self._names[metric]}" if self._is_counter[metric] else self._names[metric]
+        return label(self._names[metric], self._is_counter[metric])
 
     def _jumped(self, row: int, metric: int) -> str:
         compared = self.compared
@@ -111,13 +111,16 @@ class Departures:
 
     def _strayed(self, row: int, metric: int) -> str:
         value, bounds = self.compared.values[row, metric], self.baselines.ranges[:, metric]
+        if self._is_counter[metric] and value == 0:
+            return self._stood(row, metric)
         now, low, high = figures(value, *bounds)
         side, usual = "above" if value > bounds[1] else "below", low if low == high else f"{low} to {high}"
         return f"{self._label(metric)} is {now}, far {side} its usual {usual}"
 
     def _stood(self, row: int, metric: int) -> str:
         name, window = self._names[metric], self.baselines.window
-        pause = spoken_duration(int(self.baselines.pauses[metric]) * window)
         if self._is_counter[metric]:
-            return f"{name} has stopped growing; it seldom goes {pause} without"
+            low, high = map(figure, self.baselines.ranges[:, metric])
+            return f"{name} has stopped growing; it usually gains {low if low == high else f'{low} to {high}'} a minute"
+        pause = spoken_duration(int(self.baselines.pauses[metric]) * window)
         return f"{name} is stuck at {figure(self.compared.values[row, metric])}; it usually changes within {pause}"

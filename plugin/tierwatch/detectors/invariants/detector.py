@@ -179,7 +179,8 @@ class InvariantsDetector(Detector):
         window.severity = "low"
         if grade[0] == "low" and not self._breaks.lasted:
             return False
-        anomaly = self._raise(broken_alarm(model, checked, row, window.details["suspects"], grade), window, findings)
+        alarm = broken_alarm(model, checked, row, window.details["suspects"], grade, self._history.counters)
+        anomaly = self._raise(alarm, window, findings)
         # What happens daily is how the site works.
         return anomaly is not None and grade[0] != "low" and anomaly.frequency <= _DAILY
 
