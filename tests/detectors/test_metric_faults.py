@@ -115,7 +115,7 @@ def test_several_metrics_that_jump_together_page_with_figures_that_agree():
         columns[name][times == at(8, 4)] += jump
     message = only_incident(run_table(times, columns), at(8, 4), 0)["message"]
     verb, *figures = re.search(r"(rose|fell) to (\S+); expected (\S+) \((\S+) to (\S+)\)", message).groups()
-    actual, expected, low, high = map(float, figures)
+    actual, expected, low, high = (float(text.replace(",", "")) for text in figures)
     assert low < expected < high
     assert actual > high if verb == "rose" else actual < low
 

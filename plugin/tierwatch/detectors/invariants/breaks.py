@@ -81,9 +81,9 @@ def broken_alarm(
         text = f"{name} is {figure(checked.values[row, metric])}, and {share} broke"
         explanations.append(Explanation("metric", name, text, 0.85 - 0.15 * position))
     explanations += [_relation(model, checked, row, i, 0.6 - 0.05 * n) for n, i in enumerate(broken[:_RELATIONS])]
+    clause = _culprit_clause(model, checked, row, broken[0], culprit, suspects[0] in counters)
     message = (
-        f"{_culprit_clause(model, checked, row, broken[0], culprit, suspects[0] in counters)}; {len(broken)} of {(~np.isnan(strain)).sum()} "
-        f"invariants broke. Suspects: {listed(suspects[:3])}."
+        f"{clause}; {len(broken)} of {(~np.isnan(strain)).sum()} invariants broke. Suspects: {listed(suspects[:3])}."
     )
     alarm = Alarm(row, "broken_invariants", "", suspects, grade[1], message, explanations, grade[0])
     alarm.signature = [
