@@ -42,6 +42,7 @@ class ClusterSource:
         self._filters = [as_query(stream.filter)] if stream.filter else []
         self._maps: dict[tuple[str, ...], FieldMap] = {}
         self._width: dict[tuple[str, ...], int] = {}
+        self._last_lines: tuple[Grid, list[str], dict[Group, np.ndarray]] | None = None
         self._reach: dict[tuple[str, ...], int] = {}
 
     def check(self) -> None:
@@ -66,6 +67,7 @@ class ClusterSource:
         by = [stream.entity] if stream.entity else []
         failed = as_query(stream.failure_filter or {"match": {stream.fields.outcome: "failure"}})
         lines = self.count_where(grid, by, [])
+        self._last_lines = grid, by, lines
         failures = self.count_where(grid, by, [failed]) if lines else {}
         # Documents may arrive between the two requests.
         return {
@@ -85,7 +87,7 @@ class ClusterSource:
             return MessageCounts(note=note)
         queries = Queries(fields, cleaner, message if is_searchable else "", level if has_level else "")
         search = Search(self, queries, grid, self._by_host)
-        lines = {group[0] if group else MISSING: counts for group, counts in self.count(grid, self._by_host).items()}
+        lines = {group[0] if group else MISSING: counts for group, counts in self._lines_by_host(grid).items()}
         if not lines:
             return MessageCounts(watched=list(watched), note=note)
         groups = search.troubles(MessageTally(self._stream, grid))
@@ -93,6 +95,13 @@ class ClusterSource:
         harmless = search.count(Trouble.NONE, patterns)
         kept = [asdict(pattern) for pattern in still_written(patterns, harmless, grid)]
         return MessageCounts(groups + harmless, lines, search.partial, kept, note)
+
+    def _lines_by_host(self, grid: Grid) -> dict[Group, np.ndarray]:
+        """The line rate has mostly just had them counted, by the minute."""
+        (finer, by, lines), self._last_lines = self._last_lines or (grid, None, {}), None
+        if (finer.period, by) == (grid.period, self._by_host) and grid.step % finer.step == 0:
+            return {group: counts.reshape(len(grid), -1).sum(axis=1) for group, counts in lines.items()}
+        return self.count(grid, self._by_host)
 
     def count(self, grid: Grid, by: Sequence[str]) -> dict[Group, np.ndarray]:
         return self.count_where(grid, by, [])

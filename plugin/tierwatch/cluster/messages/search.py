@@ -51,7 +51,9 @@ class Search:
             if pattern.since >= grid.end:
                 continue
             earlier = [other for other in patterns[:position] if pattern.would_match(other)]
-            filters = [self.queries.tier(trouble), self.queries.lines_of(pattern), *self.queries.without(earlier)]
+            # Testing each of the harmless lines, which are most, for signs of trouble would double the cost.
+            tier = [self.queries.tier(trouble)] if trouble else []
+            filters = [*tier, self.queries.lines_of(pattern), *self.queries.without(earlier)]
             rest = Grid(max(grid.start, pattern.since), grid.end, grid.step)
             counts = self.lines.count_where(rest, self._by_host if pattern.by_host else [], filters)
             hosts = [group[0] if group else MISSING for group in counts]
