@@ -70,7 +70,7 @@ def check_messages(url):
         try:
             fill(cluster, stream.index, documents, {"type": kind})
         except ClusterError as error:
-            if kind == "text" or "No handler for type" not in str(error):
+            if kind == "text" or f"[{kind}]" not in str(error):
                 raise
             continue  # some test distributions lack the module
         try:
