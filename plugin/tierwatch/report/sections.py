@@ -134,7 +134,9 @@ class Sections:
     def _charts(self, series: Series, period: Period) -> Iterator[Chart]:
         runs = [run for run in self._runs if run.series[:2] == series[:2] and series in (run.series, *_shown_on(run))]
         for trace in self._traces[series]:
-            if points := trace.points:
+            points = trace.points
+            # A line that never leaves zero says nothing.
+            if any(point.reading.actual for point in points):
                 title = ": ".join(filter(None, [series.name, trace.figure.name]))
                 chart = line_chart(title, points, _MOST_POINTS, period, "normal band")
                 anomalies = [run for run in runs if not run.is_annotation]
