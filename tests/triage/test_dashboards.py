@@ -10,7 +10,7 @@ import responses
 import vl_convert
 
 from tests.support.made import MONDAY, at, during, log_lines, rhythm
-from tests.support.results import WEEK_OF_MESSAGES, anomaly, model, week_of_messages
+from tests.support.results import STEP, WEEK_OF_MESSAGES, anomaly, model, week_of_messages, window
 from tests.support.rig import Rig
 from tierwatch.cli import main
 from tierwatch.cluster.client import Action, Cluster
@@ -96,6 +96,7 @@ def stored(opensearch):
             model("invariants", "invariants", 0, {"total": 0, "invariants": []}, "empty"),
             model("invariants", "invariants", 0, {"total": 9, "invariants": [relation] * 9}),
         ],
+        "windows": [window("a", at(1) + n * STEP, 100) for n in (0, 1, 2, 3, 8, 9, 10)],
         "anomalies": [
             anomaly("paged", at(1), notable=True),
             anomaly("hushed", at(2), notable=False),
@@ -121,6 +122,11 @@ def test_the_message_panels_list_what_the_report_does(stored, chart, expected, w
 def test_the_message_panels_obey_the_dashboard(stored):
     assert "6,000" in words(stored("frequent-errors", (at(4), at(30))))
     assert NOTHING in words(stored("frequent-errors", excluded=[{"term": {"tierwatch.stream": "s"}}]))
+
+
+def test_a_line_joins_windows_longer_than_its_buckets_and_breaks_at_a_gap(stored):
+    path = re.search(r'mark-line role-mark.*? d="([^"]*)"', stored("control-chart"))[1]
+    assert re.sub("[^ML]", "", path) == "MLLLMLL"
 
 
 def test_hosts_that_did_not_page_are_grey_and_old_anomalies_are_not(stored):

@@ -46,7 +46,8 @@ def terms(field: str, size: int, inner: Spec, by: str | None = None) -> Spec:
 
 def over_time(buckets: int, inner: Spec) -> Spec:
     # `date_histogram` has no way of following the time picker that suits every version.
-    return {"auto_date_histogram": {"field": "@timestamp", "buckets": buckets}, "aggs": inner}
+    until = {"until": {"max": {"field": "event.end"}}}
+    return {"auto_date_histogram": {"field": "@timestamp", "buckets": buckets}, "aggs": {**inner, **until}}
 
 
 def stat(kind: str, field: str) -> Spec:
@@ -132,7 +133,12 @@ TIME_AXIS = {
 
 
 def lanes(data: list[Spec], heights: Sequence[str], marks: list[Spec], number: str = "~s", **parts: Any) -> Spec:
-    """One small chart over time for each `lane` of the rows. Marks draw from `own`, on the scales x and y."""
+    """A small chart for each `lane` of the rows, whose bucket is `at`. Marks draw from `own`, on the scales x and y."""
+    # Buckets may be shorter than windows. An empty one inside a window is no gap, or no line would be left.
+    data[0]["transform"] += [
+        {"type": "window", "groupby": ["lane"], "ops": ["max"], "fields": ["at.until.value"], "as": ["covered"]},
+        keep("datum.at.doc_count || datum.time >= datum.covered"),
+    ]
     title = mark(
         "text", None, y=-5, fill=INK, fontWeight="bold", fontSize=12, text=signal("parent.lane"), limit=signal("width")
     )

@@ -49,11 +49,12 @@ def shares(index: str) -> Spec:
     steps = [
         {"type": "window", "ops": ["lead"], "fields": ["key"], "as": ["next"]},
         keep("datum.doc_count"),
+        *compute(next="max(datum.next, datum.until.value)"),
         *compute(clusters="datum.last.hits.hits[0]._source.tierwatch.clusters"),
         *flatten("clusters", "cluster"),
         {"type": "stack", "groupby": ["key"], "field": "cluster.share", "sort": {"field": "cluster.kind"}},
     ]
-    width = signal("isValid(datum.next) ? scale('x', datum.next) - scale('x', datum.key) + 0.5 : 3")
+    width = signal("scale('x', datum.next) - scale('x', datum.key) + 0.5")
     bar = mark(
         "rect",
         "rows",

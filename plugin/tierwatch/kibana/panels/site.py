@@ -48,8 +48,8 @@ def hosts_by_time(index: str) -> Spec:
     seen = ", ".join(f"datum.parts[{at}] ? datum.parts[{at}].key : ''" for at in range(3))
     worst = "".join(f"indexof(datum.seen, '{name}') >= 0 ? '{name}' : " for name in reversed(SEVERITY_COLOURS))
     steps = [
-        {"type": "window", "ops": ["lead", "lag"], "fields": ["key", "key"], "as": ["next", "previous"]},
-        *compute(end="datum.next || (datum.previous ? 2 * datum.key - datum.previous : datum.key + 1)"),
+        {"type": "window", "ops": ["lead"], "fields": ["key"], "as": ["next"]},
+        *compute(end="max(datum.next, datum.until.value)"),
         *flatten("hosts.buckets", "host"),
         *compute(parts="datum.host.paged.severities.buckets", seen=f"[{seen}]", severity=f"{worst}'{_UNPAGED}'"),
         *compute(lane="datum.host.key", weight="datum.host.paged.doc_count + datum.host.doc_count / 1000"),

@@ -43,7 +43,7 @@ def backlog(index: str, anomalies: str) -> Spec:
         lane=SERIES,
         time="toDate(datum._source['@timestamp'])",
     )
-    breaks = search("breaks", anomalies, {"detector": "workload"}, body, "hits.hits", named)
+    breaks = search("breaks", anomalies, {"detector": "workload", "kind": "breakpoint"}, body, "hits.hits", named)
     own = signal("datum.lane == parent.lane ? 1.5 : 0")
     rule = mark(
         "rule",
