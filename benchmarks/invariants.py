@@ -1,48 +1,35 @@
-"""Invariants on the Server Machine Dataset, and training at the paper's size."""
+"""Invariants on the Server Machine Dataset, training at the paper's size, and speed beside the last release."""
 
 import resource
-from collections import Counter
+import tempfile
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 from sklearn.metrics import average_precision_score
 
 from benchmarks.common import DATA, timed
 from benchmarks.datasets import Machine, smd
+from benchmarks.released import cpu_seconds
 from tierwatch.algorithms.invariants.training import Criteria, train
 from tierwatch.config.schema import Config
-from tierwatch.documents import period_of
 from tierwatch.engine import analyze
 from tierwatch.files.tables import Table, table_stream
+from tierwatch.times import to_iso
 
 _START = 1_700_006_400
 Ranked = tuple[np.ndarray, list[list[int]]]
 
 
-def by_tierwatch(machine: Machine, method: str = "robust", paging: Counter | None = None) -> Ranked:
+def by_tierwatch(machine: Machine, method: str = "robust") -> Ranked:
     values = np.vstack([machine.train, machine.test])
     times = _START + 60.0 * np.arange(len(values))
     table = Table(machine.name, times, {str(j): column for j, column in enumerate(values.T)}, None, None)
     config = Config(window=60, detectors={"invariants": {"method": method}})
     tested_from = int(times[len(machine.train)])
     found = list(analyze(config, [table_stream(table, machine.name, config, True)], tested_from))
-    if paging is not None:
-        incidents = {one["event"]["id"]: period_of(one) for kind, one in found if kind == "incidents"}
-        paging.update(paged(machine, [(np.array(period) - tested_from) // 60 for period in incidents.values()]))
     windows = [document["tierwatch"] for kind, document in found if kind == "windows"][len(machine.train) :]
     return np.array([window["score"] for window in windows]), [list(map(int, window["suspects"])) for window in windows]
-
-
-def paged(machine: Machine, incidents: list[np.ndarray]) -> dict[str, float]:
-    """Incidents are given as their first and last rows."""
-    hits = np.array([[start <= last and end > first for first, last, _ in machine.faults] for start, end in incidents])
-    return {
-        "incidents": len(incidents),
-        "true": sum(machine.labels[start:end].any() for start, end in incidents),
-        "faults": len(machine.faults),
-        "caught": hits.any(axis=0).sum(),
-        "weeks": len(machine.test) / 10_080,
-    }
 
 
 def by_mahalanobis(machine: Machine) -> Ranked:
@@ -86,17 +73,33 @@ def training_speed() -> None:
     print(f"the same models by lstsq (from 500 pairs): {loop:.0f} s, {loop / seconds:.0f} times as long")
 
 
+def analysis_speed(machine: Machine) -> None:
+    """`analyze` on one machine's file, from start-up to the report, beside the last release."""
+    values = np.vstack([machine.train, machine.test])
+    rows = np.column_stack([_START + 60 * np.arange(len(values)), values])
+    header = ",".join(["timestamp", *(f"m{column}" for column in range(values.shape[1]))])
+    seconds = {}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "machine.csv")
+        for part in (rows[:1500], rows):  # the first only compiles
+            np.savetxt(path, part, "%.10g", ",", header=header, comments="")
+            flags = ("--window", "1m", "--learn-until", to_iso(part[len(part) // 2, 0]), "--out", folder)
+            seconds = {released: cpu_seconds(released, "analyze", path, *flags) for released in (True, False)}
+    print(
+        f"{len(rows):,} rows: {seconds[False]:.1f} CPU s, {seconds[True] / seconds[False]:.1f} times the release's speed"
+    )
+
+
 if __name__ == "__main__":
     training_speed()
     machines = list(smd(DATA))
-    paging = Counter()
+    analysis_speed(machines[0])
     methods = {
-        "default": lambda m: by_tierwatch(m, paging=paging),
-        "as published": lambda m: by_tierwatch(m, "paper"),
+        "default": by_tierwatch,
+        "as published": lambda machine: by_tierwatch(machine, "paper"),
         "Mahalanobis, z-score": by_mahalanobis,
     }
     for name, method in methods.items():
         print(
             "{}: average precision {:.3f}, top-3 precision {:.3f}".format(name, *quality(machines, method)), flush=True
         )
-    print("{incidents} incidents in {weeks:.1f} weeks, {true} true; {caught} of {faults} faults".format(**paging))
