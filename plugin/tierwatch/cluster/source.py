@@ -91,7 +91,8 @@ class ClusterSource:
         if not lines:
             return MessageCounts(watched=list(watched), note=note)
         groups = search.troubles(MessageTally(self._stream, grid))
-        patterns = watch_list(search, [Pattern(**saved) for saved in watched]) if is_searchable else []
+        totals = np.sum(list(lines.values()), axis=0)
+        patterns = watch_list(search, [Pattern(**saved) for saved in watched], totals) if is_searchable else []
         harmless = search.count(Trouble.NONE, patterns)
         kept = [asdict(pattern) for pattern in still_written(patterns, harmless, grid)]
         return MessageCounts(groups + harmless, lines, search.partial, kept, note)

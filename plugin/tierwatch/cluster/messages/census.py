@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from tierwatch.algorithms.templates.trouble import Trouble
 from tierwatch.cluster.messages.queries import MOST_CLAUSES, Pattern, clauses
 from tierwatch.cluster.messages.search import Search
@@ -16,12 +18,12 @@ _LONGEST_EXAMPLE = 2000
 _EVEN_SLACK, _EVEN_SHARE = 2, 0.02
 
 
-def watch_list(search: Search, watched: list[Pattern]) -> list[Pattern]:
-    """With what a census finds at each midnight of the grid."""
+def watch_list(search: Search, watched: list[Pattern], lines: np.ndarray) -> list[Pattern]:
+    """With what a census finds at each midnight of the grid. `lines` has the lines of each window."""
     grid = search.grid
-    for end in range(grid.start + grid.step, grid.end + 1, grid.step):
+    for end, count in zip(range(grid.start + grid.step, grid.end + 1, grid.step), lines.tolist(), strict=True):
         period = DAY if watched else _FIRST_LOOK
-        if end < ceil_to(end - grid.step + 1, period):
+        if not count or end < ceil_to(end - grid.step + 1, period):
             continue
         watched = watched + [replace(found, since=end) for found in _census(search, end // HOUR * HOUR, watched)]
     return watched

@@ -13,7 +13,7 @@ from tierwatch.source import MISSING, Alike, Document, Group
 from tierwatch.times import Grid, Period
 
 PAGE = 1000
-_FETCHED_A_WINDOW = 20
+_FETCHED_A_WINDOW = 100
 """Up to this many lines a window are all fetched, which is exact. Beyond it, counting takes over."""
 _LEAST_REPEATS = 3
 _LEARNED_A_PAGE = 25
