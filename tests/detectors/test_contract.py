@@ -65,7 +65,7 @@ def scored(kind, cuts, end=WINDOWS):
         period = Period(MONDAY + first * stream.window, MONDAY + last * stream.window)
         documents += [found for block in scorer.score(period, WHOLE) for found in findings_json(block.findings)]
         state = codec.encode(scorer.save())
-    return comparable(documents)
+    return comparable(documents, listings=True)
 
 
 @cache

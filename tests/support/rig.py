@@ -60,11 +60,15 @@ class Rig:
         return comparable((kind, found) for kind in KINDS for found in self.read(config, kind))
 
 
-def comparable(documents):
-    """By kind and id, without the fields that say when a document was found."""
+def comparable(documents, listings=False):
+    """By kind and id, without the fields that say when a document was found.
+
+    The daily listings of templates are left out, since a cluster counts only some of the harmless ones.
+    """
     kept = {}
     for kind, document in copy.deepcopy(list(documents)):
         del document["event"]["created"]
         document["tierwatch"].pop("catch_up", None)
-        kept[kind, document["event"]["id"]] = document
+        if listings or document["tierwatch"].get("model_type") != "templates":
+            kept[kind, document["event"]["id"]] = document
     return kept
