@@ -1,5 +1,6 @@
 from functools import cache
 
+import numpy as np
 import pytest
 
 from tests.support.made import MONDAY, at, by_kind, run_documents
@@ -9,7 +10,7 @@ from tierwatch.files.options import ReadOptions
 from tierwatch.files.streams import open_streams
 from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
-from tierwatch.times import HOUR
+from tierwatch.times import HOUR, to_iso
 
 
 @cache
@@ -96,3 +97,19 @@ def test_lcg_gives_regimes_and_says_what_it_lacks(data_dir):
     }
     assert sum(len(model["segments"]) > 1 for model in regimes.values()) >= 20
     assert all(any(lack in note for note in notes) for lack in ("no waits", "no outcomes", "running work only"))
+
+
+def test_a_site_that_has_had_lulls_pages_after_half_a_day_of_silence():
+    def ends():
+        random, time = np.random.default_rng(0), MONDAY
+        while time < at(17):
+            # Batches, with pauses that grow to fifteen hours, and then one of forty.
+            pauses = {3: 4, 5: 6, 7: 8, 9: 11, 11: 15, 15: 40}
+            for day, hours in pauses.items():
+                time = at(day, hours) if at(day) <= time < at(day, hours) else time
+            yield from [time] * 20
+            time += int(random.exponential(HOUR))
+
+    jobs = ({"@timestamp": to_iso(time), "job": {"id": str(n), "status": "completed"}} for n, time in enumerate(ends()))
+    results = run_documents(jobs, Config(detectors={"workload": False}), kind="jobs", entity=None)
+    assert to_iso(at(15)) < results["incidents"][-1]["@timestamp"] <= to_iso(at(15, 12))

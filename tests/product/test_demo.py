@@ -34,7 +34,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_and_without_java(request, 
         check=True,
     )
     assert done.stderr.count("no Java was found, so the demo runs from files") == 1
-    assert "12 caught, 0 missed" in done.stdout
+    assert "13 caught, 0 missed" in done.stdout
     assert {path.name for path in (tmp_path / "tierwatch-demo").iterdir()} == {
         "report.html",
         *(f"{kind}.ndjson" for kind in KINDS),

@@ -19,7 +19,7 @@ QUIET_DAYS = 4
 _OVERLOAD = 32 * HOUR
 _APART = 14 * HOUR  # from the latest start of a fault to the next slot
 
-STORAGE_FAULTS = ("outage", "surge", "failures", "shipper_stall", "backend_stall", "imbalance")
+STORAGE_FAULTS = ("outage", "surge", "failures", "shipper_stall", "backend_stall", "imbalance", "out_of_memory")
 JOB_FAULTS = ("clogged_logmonitor", "black_hole", "stalled_queue", "flow_stop", "empty_success", "overload")
 _DESCRIPTIONS = {
     "outage": "{place} is down",

@@ -11,9 +11,10 @@ from tierwatch.config.jobs import CANCELLED, FAILED, UNKNOWN
 from tierwatch.detectors.charts import Charts, Roll
 from tierwatch.detectors.contract import Context, Detector
 from tierwatch.detectors.days import runs_by_day
-from tierwatch.detectors.jobs.anomalies import Unwell, clog_anomaly, flow_anomaly, swelling_anomaly, symptom_anomaly
+from tierwatch.detectors.jobs.anomalies import Unwell, clog_anomaly, swelling_anomaly, symptom_anomaly
 from tierwatch.detectors.jobs.clogs import Clog, ClogWatch, WaitingRoom
 from tierwatch.detectors.jobs.clusters import ClusterPicture
+from tierwatch.detectors.jobs.flows import FlowWatch
 from tierwatch.detectors.jobs.habits import ENDED, USER, Habits, as_sample, restore_habits, save_habits
 from tierwatch.detectors.jobs.rarity import NearMisses
 from tierwatch.detectors.jobs.swelling import Suspect, SwellingWatch, swollen
@@ -29,8 +30,7 @@ Place = TypeVar("Place")
 
 _LEARNING_PERIOD = 6 * HOUR
 _WIDESPREAD = 2
-_COLLAPSE = 0.25
-_PARTS = ("picture", "roll", "watch", "flows", "room", "clogs", "swelling", "noise")
+_PARTS = ("picture", "roll", "watch", "flows", "stops", "room", "clogs", "swelling", "noise")
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,11 @@ class JobsDetector(Detector):
         self._roll = Roll(context.stream.max_entities)
         self._watch = SymptomWatch(context.stream.window)
         self._flows = Charts(context, chart.Tuning(), counts=True)
-        self._room, self._clogs, self._swelling, self._noise = WaitingRoom(), ClogWatch(), SwellingWatch(), NearMisses()
+        self._stops = FlowWatch()
+        self._room = WaitingRoom()
+        self._clogs = ClogWatch()
+        self._swelling = SwellingWatch()
+        self._noise = NearMisses()
         self._habits: dict[str, Habits] = {}
         self._counts = {"jobs": 0, "with_wait": 0, "with_outcome": 0}
 
@@ -136,7 +140,7 @@ class JobsDetector(Detector):
             candidates = [*self._symptoms(window, verdicts, bins, clusters), *self._stuck(window, limits)]
             candidates += self._swollen(window, suspects.get(column, {}))
             self._noise.observe(max(float(verdicts.score.max()), self._clogs.nearest))
-            anomalies = _flow_anomalies(names, period, rates[:, column], flows[:, column])
+            anomalies = self._stops.judge(names, period, rates[:, column], flows[:, column])
             anomalies += [] if training else self._told(candidates)
             learning = training or (not self._watch.is_ready and flows[0, column, chart.VERDICT] == chart.LEARNING)
             severity = max(
@@ -151,11 +155,8 @@ class JobsDetector(Detector):
             return []
         anomalies = []
         for found in self._unwell(window.names, verdicts, self._watch.unwell(bins, window.rows), window.rows, clusters):
-            anomaly, habits = (
-                symptom_anomaly(found, window.jobs, window.period, window.fields),
-                self._habits.get(found.entity),
-            )
-            users = window.sample[found.jobs, USER]
+            anomaly = symptom_anomaly(found, window.jobs, window.period, window.fields)
+            habits, users = self._habits.get(found.entity), window.sample[found.jobs, USER]
             if found.symptom == SCHEDULED and habits and len(users) and habits.is_campaign(users):
                 anomaly.severity, anomaly.message = "low", f"{anomaly.message} Nearly all are one user's."
             anomalies.append(anomaly)
@@ -170,9 +171,8 @@ class JobsDetector(Detector):
         for stage in sorted({clog.stage for clog in clogs}):
             scores = {clog.entity: clog.score for clog in clogs if clog.stage == stage}
             for entity in _to_blame(list(scores), site=ALL):
-                clog = Clog(
-                    entity, stage, stuck[entity, stage], max(scores.values()) if entity == ALL else scores[entity]
-                )
+                score = max(scores.values()) if entity == ALL else scores[entity]
+                clog = Clog(entity, stage, stuck[entity, stage], score)
                 usual = self._watch.usual_seconds(window.names.index(entity), stage)
                 anomalies.append(clog_anomaly(clog, usual, window.period, window.fields))
         return anomalies
@@ -264,16 +264,3 @@ def _to_blame(alarmed: list[Place], site: Place) -> list[Place]:
     """The CE, or the site where the trouble is widespread."""
     ces = [place for place in alarmed if place != site]
     return [site] if len(ces) >= _WIDESPREAD or alarmed == [site] else ces
-
-
-def _flow_anomalies(names: list[str], period: Period, rates: np.ndarray, judged: np.ndarray) -> list[Anomaly]:
-    verdict = judged[:, chart.VERDICT]
-    collapsed = (verdict == chart.BELOW) & (rates < _COLLAPSE * judged[:, chart.EXPECTED])
-    stopped = np.flatnonzero((verdict == chart.SILENCE) | collapsed).tolist()
-    if 0 in stopped:
-        # A quiet CE's own chart may notice only after the others have started again.
-        idle = sorted({*stopped, *np.flatnonzero(rates == 0).tolist()})
-        return [flow_anomaly(ALL, [names[row] for row in idle[1:]], period, rates[0], judged[0])]
-    # One CE's lull is news only while the others work, and only if it is never idle at this hour.
-    steady = [row for row in stopped if rates[0] > 0 and judged[row, chart.LOWER] > 0]
-    return [flow_anomaly(names[row], [names[row]], period, rates[row], judged[row]) for row in steady]

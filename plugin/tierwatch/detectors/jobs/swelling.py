@@ -25,7 +25,8 @@ _FEWEST = 15
 _FEWEST_PAST, _FEWEST_OF_A_USER, _SHORTEST_PAST = 50, 10, 12 * HOUR
 _REAL_SHARE, _SWOLLEN_TIMES = 0.3, 3
 _DIFFERS_TIMES, _RARE, _WORTH_TELLING = 5, 0.1, 5 * MINUTE
-_MANY_USERS = 3
+_MANY_USERS, _FROM_THE_REST = 3, 0.1
+"""Jobs are many users' if those after the two with the most have this share."""
 _DISPLACED = 0.4
 
 
@@ -52,6 +53,7 @@ class Suspect:
     recent: np.ndarray
     changed: np.ndarray
     stage: int
+    is_longer: bool
 
 
 class SwellingWatch:
@@ -77,7 +79,7 @@ class SwellingWatch:
             counts = np.bincount(recent[:, -1].astype(int))
             change = int(counts[1:].argmax()) + 1
             if counts[change] >= max(_FEWEST, _REAL_SHARE * len(recent)) and change in known[first:last, -1]:
-                suspects[column] = Suspect(recent, recent[:, -1] == change, _CHANGES[change - 1][0])
+                suspects[column] = Suspect(recent, recent[:, -1] == change, *_CHANGES[change - 1])
         return suspects
 
     def keep(self, names: set[str]) -> None:
@@ -93,7 +95,7 @@ class SwellingWatch:
 def swollen(suspect: Suspect, habits: Habits, assign: Assign, now: int) -> Swollen | None:
     recent, past = suspect.recent, habits.past
     usual_jobs = habits.hourly * (now - recent[0, ENDED]) / HOUR
-    if not _is_the_ces_doing(recent[suspect.changed, USER], len(recent), usual_jobs, habits):
+    if not _is_the_ces_doing(suspect, usual_jobs, habits):
         return None
     clusters, past_clusters = (assign(jobs[:, DURATIONS]) + 1 for jobs in (recent, past))
     size = max(clusters.max(), past_clusters.max()) + 1
@@ -112,16 +114,24 @@ def swollen(suspect: Suspect, habits: Habits, assign: Assign, now: int) -> Swoll
     theirs = np.isin(past[:, USER], list(users))
     compared = members, past[theirs] if theirs.sum() >= _FEWEST else past
     seconds, usual = (float(np.nanmedian(jobs[:, DURATIONS][:, suspect.stage])) for jobs in compared)
+    if max(seconds, usual) < _DIFFERS_TIMES * min(seconds, usual):
+        return None
     largest = int(np.bincount(clusters[inside]).argmax()) - 1
     return Swollen(largest, suspect.stage, seconds, usual, len(members), len(users), share, usual_share, score)
 
 
-def _is_the_ces_doing(users: np.ndarray, jobs: int, usual_jobs: float, habits: Habits) -> bool:
-    """Whether the change in these users' jobs is more than a campaign."""
-    if leading_user(habits.past[:, USER])[1] < MOST_FROM_ONE:
-        return len(set(users.tolist())) >= _MANY_USERS and leading_user(users)[1] < MOST_FROM_ONE
+def _is_the_ces_doing(suspect: Suspect, usual_jobs: float, habits: Habits) -> bool:
+    """Whether the change is more than a campaign or two."""
+    users = suspect.recent[suspect.changed, USER]
+    # Real work often follows short trials, so longer runs need the word of more users.
+    runs_longer = suspect.stage == RUNNING and suspect.is_longer
+    jobs_of_each = np.sort(np.unique(users, return_counts=True)[1])
+    if jobs_of_each[: 1 - _MANY_USERS - runs_longer].sum() >= _FROM_THE_REST * len(users):
+        return True
+    if runs_longer or leading_user(habits.past[:, USER])[1] < MOST_FROM_ONE:
+        return False
     # Where users do not tell: a campaign comes on top of the usual jobs, and a fault takes their place.
-    return jobs - len(users) < _DISPLACED * usual_jobs and not habits.is_campaign(users)
+    return len(suspect.recent) - len(users) < _DISPLACED * usual_jobs and not habits.is_campaign(users)
 
 
 def _changes(jobs: np.ndarray, past: np.ndarray) -> np.ndarray:

@@ -1,0 +1,57 @@
+"""Too few jobs end, on one CE or on the whole site."""
+
+import numpy as np
+
+from tierwatch.algorithms import chart
+from tierwatch.detectors.jobs.anomalies import flow_anomaly
+from tierwatch.documents.findings import Anomaly
+from tierwatch.features.blocks import State
+from tierwatch.source import ALL
+from tierwatch.times import HOUR, MINUTE, Period
+
+_COLLAPSE = 0.25
+_LONG_STOP, _MISSED_JOBS = 12 * HOUR, 100
+
+
+class FlowWatch:
+    """Reads the control charts of the flows. Row 0 is the site.
+
+    A chart excuses a silence like those that it has seen. But a whole site that ends no job for half a day, at hours
+    when it usually ends many, has stopped however often it did so before.
+    """
+
+    def __init__(self) -> None:
+        self._silent, self._missed = 0, 0.0
+
+    def judge(self, names: list[str], period: Period, rates: np.ndarray, judged: np.ndarray) -> list[Anomaly]:
+        judged = self._with_long_stop(period.end - period.start, rates[0], judged)
+        verdict = judged[:, chart.VERDICT]
+        collapsed = (verdict == chart.BELOW) & (rates < _COLLAPSE * judged[:, chart.EXPECTED])
+        stopped = np.flatnonzero((verdict == chart.SILENCE) | collapsed).tolist()
+        if 0 in stopped:
+            # A quiet CE's own chart may notice only after the others have started again.
+            idle = sorted({*stopped, *np.flatnonzero(rates == 0).tolist()})
+            return [flow_anomaly(ALL, [names[row] for row in idle[1:]], period, rates[0], judged[0])]
+        # One CE's lull is news only while the others work, and only if it is never idle at this hour.
+        steady = [row for row in stopped if rates[0] > 0 and judged[row, chart.LOWER] > 0]
+        return [flow_anomaly(names[row], [names[row]], period, rates[row], judged[row]) for row in steady]
+
+    def _with_long_stop(self, length: int, rate: float, judged: np.ndarray) -> np.ndarray:
+        if rate != 0 or judged[0, chart.VERDICT] == chart.LEARNING:
+            self._silent, self._missed = 0, 0.0
+            return judged
+        self._silent += length
+        self._missed += float(np.nan_to_num(judged[0, chart.EXPECTED])) * length / MINUTE
+        if self._silent < _LONG_STOP or self._missed < _MISSED_JOBS:
+            return judged
+        judged = judged.copy()
+        site = judged[0]
+        site[chart.VERDICT], site[chart.LASTED] = chart.SILENCE, self._silent - length
+        site[chart.SCORE] = max(site[chart.SCORE], 1.0)
+        return judged
+
+    def save(self) -> State:
+        return {"silent": self._silent, "missed": self._missed}
+
+    def restore(self, state: State) -> None:
+        self._silent, self._missed = state["silent"], state["missed"]
