@@ -19,8 +19,9 @@ from tierwatch.times import DAY, HOUR, Period, spoken_duration, to_iso
 
 _KEEPS_GROWING, _FEWEST_STEPS = 12 * HOUR, 6  # longer than a working day
 _WORTH_TELLING = HOUR
-_LEAST_OBSERVED = 2 / 3
-_LINGER = 12 * HOUR
+_LEAST_OBSERVED = _STILL_LONG = 2 / 3
+_SHORTEST_HISTORY = 3 * DAY  # or the daily rhythm looks like growth
+_PAUSE, _LINGER = DAY, 12 * HOUR
 
 
 @dataclass
@@ -31,6 +32,8 @@ class _Queue:
     """For each step, the jobs queued in it and the sum of their waits."""
     latest: np.ndarray
     """Of the jobs that ended since it was last judged: their number, and the sums of their queueing times and waits."""
+    grew_until: int = 0
+    grew_to: float = 0.0
 
 
 class GrowthWatch:
@@ -69,23 +72,36 @@ class GrowthWatch:
             settled = int(queued / jobs // step) + 1
             if growth := self._growth(queue.totals[:, : max(0, settled - queue.first)]):
                 anomalies.append(_anomaly(ce, period, growth, settled * step, step))
+                queue.grew_until, queue.grew_to = period.end, float(waited / jobs)
+            elif period.end <= queue.grew_until + _PAUSE and waited / jobs >= _STILL_LONG * queue.grew_to:
+                anomalies.append(_pause(ce, period, waited / jobs))
         return anomalies
 
     def _growth(self, totals: np.ndarray) -> Growth | None:
         counts, waits = totals
-        if counts.sum() < self._settings.min_jobs:
+        if counts.sum() < max(1, self._settings.min_jobs):
             return None
         observed = np.flatnonzero(counts)
+        if (len(counts) - observed[0]) * self._settings.step < _SHORTEST_HISTORY:
+            return None
         series = np.interp(np.arange(observed[0], len(counts)), observed, waits[observed] / counts[observed])
         shortest = max(_FEWEST_STEPS, _KEEPS_GROWING // self._settings.step)
         growth = find_growth(series, shortest, self._settings.max_order)
         return growth if growth and (counts[observed[0] + growth.start :] > 0).mean() >= _LEAST_OBSERVED else None
 
     def save(self) -> State:
-        return {"queues": [{"ce": ce, **vars(queue)} for ce, queue in self._queues.items()]}
+        return {"queues": [[ce, vars(queue)] for ce, queue in self._queues.items()]}
 
     def restore(self, state: State) -> None:
-        self._queues = {item["ce"]: _Queue(item["first"], item["totals"], item["latest"]) for item in state["queues"]}
+        self._queues = {ce: _Queue(**facts) for ce, facts in state["queues"]}
+
+
+def _pause(ce: str, period: Period, wait: float) -> Anomaly:
+    """An overload eases every night. This keeps its incident open, so that the next day does not page again."""
+    entity, where = (ALL, "") if ce == MISSING else (ce, f" of {ce}")
+    message = f"The backlog{where} has stopped growing for now; jobs still wait {spoken_duration(wait)}."
+    details = {"workload": {"wait": round(wait)}}
+    return Anomaly(period, entity, "low", 1.0, details, "growing_backlog", message, linger=_LINGER)
 
 
 def _anomaly(ce: str, period: Period, growth: Growth, settled: int, step: int) -> Anomaly:
