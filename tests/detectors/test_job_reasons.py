@@ -1,5 +1,7 @@
 """Jobs' reasons come from outside, so they are cleaned before they reach a finding or saved state."""
 
+from pathlib import Path
+
 import pytest
 
 from tests.support.made import MONDAY, at, source_of
@@ -9,6 +11,7 @@ from tierwatch.engine.scorer import StreamScorer
 from tierwatch.migrations import upgrade_models
 from tierwatch.store.findings_json import findings_json
 from tierwatch.times import Clock, Period, to_iso
+from tierwatch.worker import codec
 
 REASON = "no proxy for /DC=org/CN=Robot Seven of account grid07, token=hunter2"
 WHOLE = Period(MONDAY, at(1, 6))
@@ -43,16 +46,13 @@ def test_reasons_are_redacted_and_users_masked_on_request(preset, mask_users):
         assert ("Robot Seven" in text, "grid07" in text) == (not mask_users, not mask_users)
 
 
-def test_the_migration_redacts_what_format_1_kept(monkeypatch):
-    with monkeypatch.context() as unredacted:
-        unredacted.setattr("tierwatch.redaction.redact", str)
-        stream, scorer = scorer_of("glite_lb", False)
-        list(scorer.score(WHOLE, WHOLE))
-    state = scorer.save()
+def test_the_migration_redacts_what_format_1_kept():
+    # What 9d4cd5a saved after scoring these L&B events.
+    state = codec.decode(Path(__file__).with_name("jobs-format-1.state").read_bytes())
+    stream, masking = scorer_of("glite_lb", True)
     picture = state["detectors"]["jobs"]["picture"]
     assert all("hunter2" in str(part) for part in (state["features"], picture["today"], picture["days"]))
     state = upgrade_models(state, stream, 1)
     assert "hunter2" not in str(state)
-    _, masking = scorer_of("glite_lb", True)
     masking.restore(state)
     assert "Robot Seven" not in str(masking.save())

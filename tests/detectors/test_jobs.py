@@ -107,8 +107,8 @@ def test_a_site_that_has_had_lulls_pages_after_half_a_day_of_silence():
             pauses = {3: 4, 5: 6, 7: 8, 9: 11, 11: 15, 15: 40}
             for day, hours in pauses.items():
                 time = at(day, hours) if at(day) <= time < at(day, hours) else time
-            yield from [time] * 20
-            time += int(random.exponential(HOUR))
+            yield from [time] * 10
+            time += int(random.exponential(HOUR / 3))
 
     jobs = ({"@timestamp": to_iso(time), "job": {"id": str(n), "status": "completed"}} for n, time in enumerate(ends()))
     results = run_documents(jobs, Config(detectors={"workload": False}), kind="jobs", entity=None)

@@ -22,7 +22,6 @@ def upgrade(state: State, stream: Stream) -> State:
         reasons = [redact(reason) for reason in pending["reasons"]]
         features["pending"] = {**pending, "reasons": reasons, "users": [""] * len(pending["ids"])}
     if "jobs" in detectors:
-        detectors["jobs"] = {**detectors["jobs"], "flows": upgrade_charts(detectors["jobs"]["flows"])}
         detectors["jobs"] = _upgrade_jobs(detectors["jobs"], settings_of("jobs", stream))
     if "workload" in detectors:
         detectors["workload"] = {**detectors["workload"], "growth": {"queues": []}}
@@ -39,6 +38,7 @@ def _upgrade_jobs(state: State, settings: JobsSettings) -> State:
     return {
         **state,
         "picture": {**picture, "today": _redacted(picture["today"]), "days": days},
+        "flows": upgrade_charts(state["flows"]),
         "habits": [],
         "stops": {"silent": 0, "missed": 0.0},
         "room": {"ids": [], "ces": [], "facts": np.zeros((0, 4)), "listed": [], "heard": 0.0, "left_out": 0},
