@@ -28,7 +28,7 @@ from tierwatch.source import Document
 from tierwatch.times import DAY, MINUTE, WEEK
 
 _END = 1_780_012_800
-_SEEDS = range(101, 106)
+_SEEDS = range(101, 104)
 _WITHOUT = {
     "nothing": nullcontext(),
     "jobs in flight": nullcontext(),

@@ -11,6 +11,7 @@ from tierwatch.times import HOUR, MINUTE, Period
 
 _COLLAPSE = 0.25
 _LONG_STOP, _MISSED_JOBS = 12 * HOUR, 100
+_REFILLING = 3 * HOUR  # after the site has stopped, a CE with a long queue is the last to end jobs again
 
 
 class FlowWatch:
@@ -21,7 +22,7 @@ class FlowWatch:
     """
 
     def __init__(self) -> None:
-        self._silent, self._missed = 0, 0.0
+        self._silent, self._missed, self._stopped_at = 0, 0.0, 0
 
     def judge(self, names: list[str], period: Period, rates: np.ndarray, judged: np.ndarray) -> list[Anomaly]:
         judged = self._with_long_stop(period.end - period.start, rates[0], judged)
@@ -29,9 +30,12 @@ class FlowWatch:
         collapsed = (verdict == chart.BELOW) & (rates < _COLLAPSE * judged[:, chart.EXPECTED])
         stopped = np.flatnonzero((verdict == chart.SILENCE) | collapsed).tolist()
         if 0 in stopped:
+            self._stopped_at = period.end
             # A quiet CE's own chart may notice only after the others have started again.
             idle = sorted({*stopped, *np.flatnonzero(rates == 0).tolist()})
             return [flow_anomaly(ALL, [names[row] for row in idle[1:]], period, rates[0], judged[0])]
+        if period.start < self._stopped_at + _REFILLING:
+            return []
         # One CE's lull is news only while the others work, and only if it is never idle at this hour.
         steady = [row for row in stopped if rates[0] > 0 and judged[row, chart.LOWER] > 0]
         return [flow_anomaly(names[row], [names[row]], period, rates[row], judged[row]) for row in steady]
@@ -51,7 +55,7 @@ class FlowWatch:
         return judged
 
     def save(self) -> State:
-        return {"silent": self._silent, "missed": self._missed}
+        return {"silent": self._silent, "missed": self._missed, "stopped_at": self._stopped_at}
 
     def restore(self, state: State) -> None:
-        self._silent, self._missed = state["silent"], state["missed"]
+        self._silent, self._missed, self._stopped_at = state["silent"], state["missed"], state["stopped_at"]
