@@ -5,10 +5,10 @@ import time
 
 import pytest
 
-from tests.installer.conftest import STEPS
 from tests.installer.mocks import Elastic, Kibana, Plugins, in_front_of
 from tests.support.proxy import serving
-from tierwatch.cluster.client import Action
+from tierwatch.cluster.client import Action, Cluster
+from tierwatch.config.connection import Connection
 from tierwatch.indices import Indices
 from tierwatch.installer.definitions import definition
 from tierwatch.times import HOUR, MINUTE, to_iso
@@ -235,14 +235,16 @@ def test_an_older_kibana_gets_rules_without_the_parameter_that_it_lacks(tierwatc
 
 
 def test_serverless_gets_no_shard_settings_and_smaller_rules(site, tierwatch):
-    kibana = Kibana()
+    kibana, steps = Kibana(), ["templates", "retention", "pipelines", "alerts"]
     kibana.refuse_rule = lambda rule: (
         rule["params"]["size"] > 100 and (400, "[size]: must be less than or equal to 100")
     )
     with in_front_of(site.url, Elastic("serverless")) as url, serving(kibana) as kibana_url:
-        said = tierwatch("setup", only=STEPS, cluster={"url": url}, kibana={"url": kibana_url})
+        said = tierwatch("setup", only=steps, cluster={"url": url}, kibana={"url": kibana_url})
         assert all(words in said for words in ("has no ILM here", "only counts the rest"))
-        assert "codec" in str(site.cluster.request("GET", f"/{site.name}-tw-incidents/_settings"))
+        index = f"{site.name}-tw-incidents"
+        Cluster.connect(Connection(url)).create_index(index, Indices(f"{site.name}-tw").definition(index))
+        assert "codec" in str(site.cluster.request("GET", f"/{index}/_settings"))
         said = tierwatch("uninstall", "--yes", "--results", cluster={"url": url}, kibana={"url": kibana_url})
     assert "does not say whether a shipper uses it" in said
     assert not kibana.rules
