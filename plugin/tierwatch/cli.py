@@ -26,6 +26,7 @@ COMMANDS = {
     "ack": "stop an incident's reminders",
     "mute": "add, list or end mutes",
     "test-alert": "send a test through each channel",
+    "tune": "choose settings by replaying history against known faults",
     "report": "write report.html from stored results",
     "forecast": "predict linked metrics at a given load",
 }

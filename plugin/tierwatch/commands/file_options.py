@@ -9,8 +9,10 @@ from tierwatch.files.options import ReadOptions
 from tierwatch.times import time_zone
 
 
-def add_file_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", type=Path, metavar="PATH", help="files or folders; - is standard input")
+def add_file_options(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument(
+        "paths", nargs="*" if optional else "+", type=Path, metavar="PATH", help="files or folders; - is standard input"
+    )
     group = parser.add_argument_group("reading files")
     group.add_argument(
         "--format",

@@ -68,12 +68,16 @@ def read_config(args: argparse.Namespace, **overrides: Any) -> "Config":
     """The config that the options name. Overrides that are None are ignored."""
     from tierwatch.config.loader import load_config
 
+    return load_config(config_path(args), **{key: value for key, value in overrides.items() if value is not None})
+
+
+def config_path(args: argparse.Namespace) -> Path | None:
     path = args.config
     if path is None and not getattr(args, "config_optional", False):
         path = os.environ.get("TIERWATCH_CONFIG") or next((path for path in _USUAL_PATHS if path.exists()), None)
         if path is None:
             raise ConfigError("no config found; pass --config F, or write one with `tierwatch init --url URL`")
-    return load_config(path, **{key: value for key, value in overrides.items() if value is not None})
+    return path and Path(path)
 
 
 def window(text: str) -> int:

@@ -25,6 +25,10 @@ def load_config(path: Path | str | None, **overrides: Any) -> Config:
     """The config in this file, or the defaults. `overrides` replace top-level keys."""
     if path is None:
         return parse_config("", **overrides)
+    return parse_config(read_config_text(path), str(path), **overrides)
+
+
+def read_config_text(path: Path | str) -> str:
     try:
         content = Path(path).read_bytes()
     except OSError as error:
@@ -33,11 +37,10 @@ def load_config(path: Path | str | None, **overrides: Any) -> Config:
         ) from None
     encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     try:
-        text = content.decode(encoding)
+        return content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"{path}, line {line}: the text is not UTF-8; save the file as UTF-8") from None
-    return parse_config(text, str(path), **overrides)
 
 
 def parse_config(text: str, path: str = "config", **overrides: Any) -> Config:

@@ -1,6 +1,5 @@
 """The whole analysis in one pass, for sources that will not grow."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -9,13 +8,13 @@ from tierwatch.documents import Kind
 from tierwatch.documents.responses import Verdict
 from tierwatch.engine.correlation import Correlation, Scope
 from tierwatch.engine.scorer import StreamScorer
-from tierwatch.engine.span import check_length, find_span
+from tierwatch.engine.span import find_history
 from tierwatch.results.memory import MemoryResults
 from tierwatch.source import Document, Source
 from tierwatch.store.findings_json import findings_json
 from tierwatch.store.store import Store
 from tierwatch.terminal import progress_bar
-from tierwatch.times import NOTHING, Clock, Grid, Period, ceil_to, floor_to
+from tierwatch.times import NOTHING, Clock
 
 
 def analyze(
@@ -31,14 +30,11 @@ def analyze(
     config = replace(config, streams=tuple(stream for stream, _ in streams))
     store, scopes = Store(MemoryResults()), {}
     for stream, source in streams:
-        span = find_span(stream, source, clock.now())
-        if span is None:
+        history = find_history(stream, source, clock.now())
+        if history is None:
             on_note(f"{stream.name}: no records")
             continue
-        first = span.first if stream.history is None else max(span.first, span.last - stream.history)
-        covered = Period(math.floor(first), math.floor(span.last) + 1)
-        windows = Grid(floor_to(covered.start, stream.window), ceil_to(covered.end, stream.window), stream.window)
-        check_length(stream, windows)
+        span, covered, windows = history.span, history.covered, history.windows
         scorer = StreamScorer(config, stream, source, clock, verdicts, learn_until and min(learn_until, windows.end))
         with progress_bar(stream.name, len(windows), " windows") as bar:
             for scored in scorer.score(windows.period, covered):

@@ -1,5 +1,6 @@
 """The span of time worth scoring, so that one stray 1970 timestamp does not cost fifty years of windows."""
 
+import math
 from dataclasses import dataclass
 
 from tierwatch.config.schema import Stream
@@ -55,6 +56,26 @@ def find_span(stream: Stream, source: Source, now: float, within: Period | None 
         start, end = max(start, within.start), min(end, within.end)
     extent = source.extent(Period(start, end))
     return Span(*extent, total - kept) if extent else None
+
+
+@dataclass(frozen=True)
+class History:
+    """All that there is to score of a source that will not grow."""
+
+    span: Span
+    covered: Period
+    windows: Grid
+
+
+def find_history(stream: Stream, source: Source, now: float) -> History | None:
+    span = find_span(stream, source, now)
+    if span is None:
+        return None
+    first = span.first if stream.history is None else max(span.first, span.last - stream.history)
+    covered = Period(math.floor(first), math.floor(span.last) + 1)
+    windows = Grid(floor_to(covered.start, stream.window), ceil_to(covered.end, stream.window), stream.window)
+    check_length(stream, windows)
+    return History(span, covered, windows)
 
 
 def check_length(stream: Stream, windows: Grid) -> None:

@@ -1,0 +1,78 @@
+"""What a choice of settings would have paged for, over a site's history."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tierwatch.config.detectors import enabled_detectors
+from tierwatch.config.schema import Config, ExplanationSettings, Stream
+from tierwatch.documents.findings import Anomaly
+from tierwatch.engine.scorer import StreamScorer
+from tierwatch.engine.span import History
+from tierwatch.incidents.appetite import Appetite
+from tierwatch.incidents.grouping import group_anomalies
+from tierwatch.source import Source
+from tierwatch.times import Clock
+from tierwatch.tuning.knobs import Choice, detector_settings, with_incident_settings
+
+Replayed = tuple[Stream, Source, History]
+
+
+@dataclass(frozen=True)
+class Onset:
+    """When an incident reached a series."""
+
+    stream: str
+    places: tuple[str, ...]
+    time: int
+
+
+class Replay:
+    """Each detector runs once for each of its settings. Verdicts teach it nothing here, since they are the test."""
+
+    def __init__(self, config: Config, streams: Sequence[Replayed]) -> None:
+        self._config = replace(config, explanations=ExplanationSettings(enabled=False))
+        self._found: dict[tuple[str, str, str], list[Anomaly]] = {}
+        # The config's streams share one appetite for pages. Other files are unrelated, unless of one service.
+        self._sites: dict[str | None, list[Replayed]] = defaultdict(list)
+        configured = {stream.name for stream in config.streams}
+        for replayed in streams:
+            stream = replayed[0]
+            self._sites[None if stream.name in configured else stream.service or stream.name].append(replayed)
+
+    def incidents(self, choice: Choice) -> list[list[Onset]]:
+        """The onsets of each, in order."""
+        incidents = []
+        for site in self._sites.values():
+            config = replace(with_incident_settings(self._config, choice), streams=tuple(item[0] for item in site))
+            anomalies = [
+                anomaly
+                for replayed in site
+                for detector in enabled_detectors(replayed[0])
+                for anomaly in self._anomalies(
+                    replayed, detector, detector_settings(config, replayed[0], detector, choice)
+                )
+            ]
+            appetite = Appetite.of(config)
+            for anomaly in anomalies:
+                anomaly.notable = appetite.admits(anomaly)
+            incidents += [_onsets(runs) for runs in group_anomalies(anomalies, config.incidents.quiet)]
+        return incidents
+
+    def _anomalies(self, replayed: Replayed, detector: str, settings: dict[str, Any]) -> list[Anomaly]:
+        stream, source, history = replayed
+        key = stream.name, detector, repr(sorted(settings.items()))
+        if key not in self._found:
+            stream = replace(stream, detectors={**stream.detectors, detector: settings})
+            scorer = StreamScorer(self._config, stream, source, Clock(), only=[detector])
+            blocks = scorer.score(history.windows.period, history.covered)
+            anomalies = (anomaly for scored in blocks for anomaly in scored.findings.anomalies)
+            self._found[key] = [anomaly for anomaly in anomalies if not anomaly.muted and not anomaly.annotation]
+        return self._found[key]
+
+
+def _onsets(runs: list[list[Anomaly]]) -> list[Onset]:
+    firsts = (next((anomaly for anomaly in run if anomaly.notable), None) for run in runs)
+    onsets = (Onset(item.origin.stream, (item.entity, *item.blamed), item.period.start) for item in firsts if item)
+    return sorted(onsets, key=lambda onset: onset.time)
