@@ -85,9 +85,8 @@ def analysis_speed(machine: Machine) -> None:
             np.savetxt(path, part, "%.10g", ",", header=header, comments="")
             flags = ("--window", "1m", "--learn-until", to_iso(part[len(part) // 2, 0]), "--out", folder)
             seconds = {released: cpu_seconds(released, "analyze", path, *flags) for released in (True, False)}
-    print(
-        f"{len(rows):,} rows: {seconds[False]:.1f} CPU s, {seconds[True] / seconds[False]:.1f} times the release's speed"
-    )
+    ratio = seconds[True] / seconds[False]
+    print(f"{len(rows):,} rows: {seconds[False]:.1f} CPU s, {ratio:.1f} times the release's speed")
 
 
 if __name__ == "__main__":

@@ -68,7 +68,7 @@ class Baselines:
 
     def learn_extents(self, sound: np.ndarray, now: int, retire_after: int) -> None:
         names, runs = self.names, self.runs
-        for metric in np.flatnonzero(runs[0] * self.window >= retire_after):
+        for metric in np.flatnonzero(runs[0] * self.window >= retire_after).tolist():
             self.changed_at[names[metric]], runs[0, metric] = now - int(runs[0, metric]) * self.window, 0
         start = now - len(sound) * self.window
         self.changed_at = {name: time for name, time in self.changed_at.items() if time > start and name in names}

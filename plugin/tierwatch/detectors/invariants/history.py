@@ -92,7 +92,7 @@ class History:
 
     def keep_last(self, rows: int) -> None:
         self._values, self.excluded = self._values[-rows:], self.excluded[-rows:]
-        alive = ~np.isnan(self._values).all(axis=0)
+        alive = (~np.isnan(self._values)).sum(axis=0) > 0
         if not alive.all():
             self._values, self._readings = self._values.compress(alive, axis=1), self._readings[:, alive]
             self.places = {name: place for (name, place), kept in zip(self.places.items(), alive, strict=True) if kept}
