@@ -2,14 +2,11 @@
 
 import csv
 import gzip
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-
-from tierwatch.times import from_iso
 
 _KDD_SYMBOLIC = (1, 2, 3, 6, 11, 20, 21)
 _KDD_COUNTS = (22, 23, 31, 32)
@@ -34,42 +31,6 @@ def nasa_files(data: Path) -> list[Path]:
 def read_rows(path: Path) -> list[list[str]]:
     with path.open(newline="") as file:
         return list(csv.reader(file))[1:]
-
-
-@dataclass
-class Labelled:
-    name: str
-    rows: list[list[str]]
-    """Time and value."""
-    times: np.ndarray
-    windows: list[tuple[float, float]]
-
-    @property
-    def step(self) -> int:
-        return round(float(np.median(np.diff(self.times))))
-
-    @property
-    def judged_from(self) -> float:
-        return self.times[min(750, int(0.15 * len(self.times)))]
-
-
-def nab(data: Path) -> Iterator[Labelled]:
-    windows = json.loads((data / "nab/combined_windows.json").read_text())
-    for path in sorted(data.glob("nab/*/*.csv")):
-        rows, own = read_rows(path), windows[f"{path.parent.name}/{path.name}"]
-        times = np.array([from_iso(row[0]) for row in rows])
-        yield Labelled(path.stem, rows, times, [(from_iso(start), from_iso(end)) for start, end in own])
-
-
-def cloud(data: Path) -> Iterator[Labelled]:
-    """A labelled window is a run of labelled rows, joined across gaps of up to 12 and widened by 2."""
-    for path in sorted(data.glob("cloud/*.csv")):
-        rows = read_rows(path)
-        times = np.array([from_iso(row[0]) for row in rows])
-        marked = np.flatnonzero([row[2] == "1" for row in rows])
-        runs = np.split(marked, np.flatnonzero(np.diff(marked) > 13) + 1) if len(marked) else []
-        windows = [(times[max(0, run[0] - 2)], times[min(len(rows) - 1, run[-1] + 2)]) for run in runs]
-        yield Labelled(path.stem, [row[:2] for row in rows], times, windows)
 
 
 @dataclass

@@ -1,16 +1,38 @@
-"""Incident F1 on the labelled series, through the same reader and engine as `tierwatch analyze`."""
+"""Detection on the labelled series and the fleet, as `scores.py` scores it. That script comes with the data.
 
+python -m benchmarks.detection [series] [held-out] [fleet] [nasa]
+"""
+
+import sys
 import tempfile
-from collections.abc import Iterable
+from functools import cache
+from importlib.util import module_from_spec, spec_from_file_location
+from itertools import product
 from pathlib import Path
+from types import ModuleType
+
+import numpy as np
 
 from benchmarks.common import DATA
-from benchmarks.datasets import Labelled, cloud, nab, nasa_files
+from benchmarks.datasets import nasa_files
+from tierwatch.algorithms import chart
 from tierwatch.config.schema import Config
-from tierwatch.documents import period_of
+from tierwatch.detectors.charts import Charts
+from tierwatch.detectors.contract import Context
 from tierwatch.engine import analyze
 from tierwatch.files.options import ReadOptions
 from tierwatch.files.streams import open_streams
+from tierwatch.times import HOUR, Grid
+
+SETS = ("nab", "cloud", "wsd", "aiops")
+_CHOICES = {"jolt": (1.2, 1.5, 1.9), "burstiness": (0.0, 2.0, 4.0), "sensitivity": (0.7, 1.0)}
+
+
+@cache
+def scorer(data: Path = DATA) -> ModuleType:
+    spec = spec_from_file_location("scores", data.parent / "scores.py")
+    spec.loader.exec_module(module := module_from_spec(spec))
+    return module
 
 
 def incidents_of(paths: list[Path], config: Config) -> list[dict]:
@@ -18,31 +40,71 @@ def incidents_of(paths: list[Path], config: Config) -> list[dict]:
     return [document for kind, document in found if kind == "incidents"]
 
 
-def incident_f1(series: Iterable[Labelled], **settings) -> tuple[float, int, int, int]:
-    """F1, and the pooled counts: windows caught, false incidents, windows missed."""
-    caught = false = missed = 0
+def openings(series, data: Path = DATA) -> np.ndarray:
+    """Through the reader and engine of `tierwatch analyze`, without starting it anew for each series."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "series.csv"
-        for one in series:
-            path.write_text("timestamp,value\n" + "".join(f"{time},{value}\n" for time, value in one.rows))
-            incidents = incidents_of([path], Config(window=one.step, detectors={"log_rate": settings}))
-            opened = [at for found in incidents if (at := period_of(found).start) >= one.judged_from]
-            hits = [any(start <= at <= end for at in opened) for start, end in one.windows if end >= one.judged_from]
-            caught, missed = caught + sum(hits), missed + hits.count(False)
-            false += sum(not any(start <= at <= end for start, end in one.windows) for at in opened)
-    return 2 * caught / (2 * caught + false + missed), caught, false, missed
+        path = scorer(data).write(Path(folder, "series.csv"), series)
+        incidents = incidents_of([path], Config(window=series.window))
+    return scorer(data).seconds(incident["@timestamp"] for incident in incidents)
+
+
+def new_record(series) -> np.ndarray:
+    """The other simple rule: past all earlier values by a tenth of their range."""
+    values = series.values[:, 0]
+    high, low = np.fmax.accumulate(values)[:-1], np.fmin.accumulate(values)[:-1]
+    return _after_quiet(series.times[1:][np.fmax(values[1:] - high, low - values[1:]) > (high - low) / 10], series)
+
+
+def series() -> None:
+    contenders = {"rule": scorer().rule, "record": new_record, "product": openings}
+    judged = {who: scorer().on_each(contender) for who, contender in contenders.items()}
+    scorer().compare([DATA / name for name in SETS], scorer().single_series, judged)
+
+
+def held_out() -> None:
+    """Each set is scored with the constants that are best on the other three. The chart alone opens the incidents."""
+    choices = [dict(zip(_CHOICES, values, strict=True)) for values in product(*_CHOICES.values())]
+    table = []
+    for name in SETS:
+        tallies = sum(np.array(list(_tallies(one, choices))) for one in scorer().single_series(DATA / name))
+        table.append([scorer().f1(total) for total in tallies])
+    best = [np.delete(table, left_out, axis=0).mean(axis=0).argmax() for left_out in range(len(SETS))]
+    scores = [row[choice] for row, choice in zip(table, best, strict=True)]
+    for name, score, choice in zip(SETS, scores, best, strict=True):
+        print(f"{name:6} F1 {score:.3f} with {choices[choice]}")
+    print(f"held out: mean {np.mean(scores):.3f}, worst {min(scores):.3f}")
+
+
+def fleet() -> None:
+    scorer().fleet(DATA)
+
+
+def nasa() -> None:
+    for incident in incidents_of(nasa_files(DATA), Config(timezone="America/New_York")):
+        print(incident["@timestamp"], incident["event"]["end"], incident["message"])
+
+
+def _tallies(series, choices):
+    step, values = series.window, series.values[:, 0]
+    start, known = int(series.times[0]) // step * step, ~np.isnan(values)
+    slots = (series.times - start) // step
+    windows = Grid(start, start + step * (int(slots.max()) + 1), step)
+    lowest, highest = np.full((2, 1, len(windows)), np.nan)
+    np.fmin.at(lowest[0], slots, values)
+    np.fmax.at(highest[0], slots, values)
+    samples = np.bincount(slots[known], minlength=len(windows))[None]
+    means = np.bincount(slots[known], values[known], len(windows)) / np.where(samples, samples, np.nan)
+    for choice in choices:
+        charts = Charts(Context(Config(window=step).stream("series", kind="values")), chart.Tuning(**choice), False)
+        judged = charts.judge(windows, means, samples, samples < 0, (lowest, highest))[0]
+        yield scorer().tally(series, _after_quiet(start + step * np.flatnonzero(judged[:, chart.SCORE] >= 1), series))
+
+
+def _after_quiet(times: np.ndarray, series) -> np.ndarray:
+    return times[np.diff(times, prepend=-np.inf) > max(HOUR, 2 * series.window)]
 
 
 if __name__ == "__main__":
-    for name, series in (("NAB", nab), ("cloud", cloud)):
-        for method in ("robust", "paper"):
-            print(
-                "{}, {}: F1 {:.3f} ({} caught, {} false, {} missed)".format(
-                    name, method, *incident_f1(series(DATA), method=method)
-                ),
-                flush=True,
-            )
-    nasa = incidents_of(nasa_files(DATA), Config(timezone="America/New_York"))
-    print(f"NASA: {len(nasa)} incidents")
-    for incident in nasa:
-        print(" ", incident["@timestamp"], incident["event"]["end"], incident["message"])
+    parts = {"series": series, "held-out": held_out, "fleet": fleet, "nasa": nasa}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -32,8 +32,9 @@ judged = chart.judge(np.zeros(1, chart.MEMORY), history, calendar, windows, seri
 failed = np.where(judged[..., chart.VERDICT] == chart.ABOVE, values / 2, 1)
 memory = np.zeros(1, shares.MEMORY).view(np.recarray)
 by_share = shares.judge_shares(memory, failed, values, 0 * failed, no, no, 3600.0, 1.0, 86400.0)
-sides, memory = np.tile(failed > 1, (4, 1)) * 1, np.zeros(4, strength.MEMORY).view(np.recarray)
-strengths = strength.strengths(memory, sides * 2.0, sides, sides < 0, 3600.0, np.zeros(len(strength.STEPS)))
+sides, memory = np.tile(failed > 1, (12, 1)) * 1, np.zeros(12, strength.MEMORY).view(np.recarray)
+tally = np.zeros((3, len(strength.STEPS)))
+strengths = strength.strengths(memory, sides * 2.0, sides, sides < 0, 3600.0, tally[0], tally[1:])
 print(json.dumps(np.column_stack([judged[0], by_share[0], strengths[0]]).tolist()))
 """
 

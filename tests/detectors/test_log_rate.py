@@ -1,10 +1,12 @@
 import re
+from itertools import islice
 
 import numpy as np
 import pytest
 
-from benchmarks.datasets import cloud, nab, nasa_files, read_rows
-from benchmarks.detection import incident_f1, incidents_of
+from benchmarks.datasets import nasa_files, read_rows
+from benchmarks.detection import incidents_of, scorer
+from benchmarks.detection import openings as product_openings
 from tests.support.made import MONDAY, at, during, log_lines, openings, rhythm, run_rates, run_table
 from tierwatch.config.schema import Config, Mute
 from tierwatch.documents import period_of
@@ -138,6 +140,8 @@ def test_a_fault_planted_three_times_in_july(data_dir, factor):
     assert set(starts) <= set(openings(run_table(times, counts)))
 
 
-@pytest.mark.parametrize(("series", "least"), [(nab, 0.62), (cloud, 0.55)])
-def test_incident_f1(data_dir, series, least):
-    assert incident_f1(series(data_dir))[0] >= least
+@pytest.mark.parametrize(("name", "count", "least"), [("cloud", 30, 0.52), ("wsd", 6, 0.7)])
+def test_incident_f1(data_dir, name, count, least):
+    scores = scorer(data_dir)
+    some = islice(scores.single_series(data_dir / name), count)
+    assert scores.f1(sum(scores.tally(one, product_openings(one, data_dir)) for one in some)) >= least

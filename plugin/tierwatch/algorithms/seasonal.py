@@ -62,8 +62,8 @@ def usual(history: np.ndarray, day: int, slot: int, rest_days: int, resting: boo
         faults = 0.0
         for earlier in range(count):
             faults += scratch[FLAGGED, earlier]
-        # A first weekend may be flagged whole, and is still all that is known of weekends.
-        if 0 < faults < _HABIT and not (kind and faults == count > 1):
+        # A first weekend may be flagged whole, and is still most of what is known of weekends.
+        if 0 < faults < _HABIT and not (kind and faults > 1 and count - faults < 2):
             count = _gather(history, day, slot, rest_days, kind, False, scratch)
         if count:
             low, mean, high = median(scratch[LOW], count), median(scratch[MEAN], count), median(scratch[HIGH], count)

@@ -1,4 +1,5 @@
 import argparse
+import gc
 from pathlib import Path
 
 from tierwatch.commands.file_options import add_file_options, read_options
@@ -24,6 +25,8 @@ def run(args: argparse.Namespace) -> None:
     from tierwatch.results.folder import FolderResults
     from tierwatch.store.store import Store
 
+    # Millions of documents pass through, none in a cycle, and the collector would walk those that stay each time.
+    gc.set_threshold(200_000, 50)
     config = read_config(args, window=args.window, timezone=args.timezone)
     learn_until = instant(args.learn_until, "--learn-until", config.timezone)
     results = FolderResults(args.out)

@@ -1,6 +1,7 @@
 """What Tierwatch finds, tells and is told, as types. docs/documents.md lists their fields in JSON."""
 
 import hashlib
+from collections.abc import Iterable
 from itertools import product
 from typing import Literal
 
@@ -10,7 +11,8 @@ from tierwatch.times import Period, from_iso
 Kind = Literal["windows", "anomalies", "incidents", "models"]
 KINDS: tuple[Kind, ...] = ("windows", "anomalies", "incidents", "models")
 
-_PAIRS = ["".join(pair) for pair in product("abcdefghijklmnopqrstuvwxyz234567", repeat=2)]
+_ALPHABET = "abcdefghijklmnopqrstuvwxyz234567"
+_PAIRS = ["".join(pair) for pair in product(_ALPHABET, repeat=2)]
 
 
 def document_id(*parts: object) -> str:
@@ -21,6 +23,16 @@ def document_id(*parts: object) -> str:
         f"{_PAIRS[bits >> 70]}{_PAIRS[bits >> 60 & 1023]}{_PAIRS[bits >> 50 & 1023]}{_PAIRS[bits >> 40 & 1023]}"
         f"{_PAIRS[bits >> 30 & 1023]}{_PAIRS[bits >> 20 & 1023]}{_PAIRS[bits >> 10 & 1023]}{_PAIRS[bits & 1023]}"
     )
+
+
+def document_ids(spelt: Iterable[str]) -> list[str]:
+    """`document_id` for many at once, each given as the `ascii` of its parts."""
+    import numpy as np  # commands that only read results start without it
+
+    digests = b"".join([hashlib.blake2b(parts.encode(), digest_size=10).digest() for parts in spelt])
+    fives = np.packbits(np.unpackbits(np.frombuffer(digests, np.uint8)).reshape(-1, 5), axis=1) >> 3
+    letters = np.frombuffer(_ALPHABET.encode(), np.uint8)[fives].tobytes().decode()
+    return [letters[start : start + 16] for start in range(0, len(letters), 16)]
 
 
 def period_of(document: Document) -> Period:

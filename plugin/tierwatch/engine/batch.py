@@ -9,6 +9,7 @@ from tierwatch.documents.responses import Verdict
 from tierwatch.engine.correlation import Correlation, Scope
 from tierwatch.engine.scorer import StreamScorer
 from tierwatch.engine.span import find_history
+from tierwatch.incidents.grouping import within_reach
 from tierwatch.results.memory import MemoryResults
 from tierwatch.source import Document, Source
 from tierwatch.store.findings_json import findings_json
@@ -36,11 +37,13 @@ def analyze(
             continue
         span, covered, windows = history.span, history.covered, history.windows
         scorer = StreamScorer(config, stream, source, clock, verdicts, learn_until and min(learn_until, windows.end))
+        anomalies = []
         with progress_bar(stream.name, len(windows), " windows") as bar:
             for scored in scorer.score(windows.period, covered):
-                store.add_anomalies(scored.findings.anomalies)
+                anomalies += scored.findings.anomalies
                 yield from findings_json(scored.findings)
                 bar.update(len(scored.windows))
+        store.add_anomalies(within_reach(anomalies))
         scopes[stream.name] = Scope(NOTHING, windows.end)
         for note in ([span.stray_note()] if span.strays else []) + scorer.notes():
             on_note(f"{stream.name}: {note}")

@@ -1,5 +1,6 @@
 """Which anomalies belong together. The result depends on the anomalies alone, not on when each was found."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -65,6 +66,19 @@ class Group:
         """Whether it opened in the member's window or the one before."""
         length = max(member.end - member.start, self.opener.end - self.opener.start)
         return member.start - self.opener.start <= length
+
+
+def within_reach(anomalies: Iterable[Anomaly]) -> list[Anomaly]:
+    """Those that an incident could hold or cite. On a fleet, most page nobody and follow nothing that did."""
+    paged_until: dict[Series, int] = {}
+    kept = []
+    for anomaly in sorted(anomalies, key=lambda anomaly: (anomaly.period.start, not anomaly.notable)):
+        series = series_of(anomaly)
+        if anomaly.notable:
+            paged_until[series] = max(paged_until.get(series, 0), anomaly.period.end)
+        if anomaly.annotation or anomaly.period.start < paged_until.get(series, -math.inf) + _LOW_KEEPS_OPEN:
+            kept.append(anomaly)
+    return kept
 
 
 def group_anomalies(anomalies: Iterable[Anomaly], quiet: int) -> list[list[list[Anomaly]]]:

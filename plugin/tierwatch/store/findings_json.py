@@ -1,9 +1,11 @@
 """Windows, anomalies and models as JSON, and back."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
 
-from tierwatch.documents import Kind, document_id, period_of
+from tierwatch.documents import Kind, document_id, document_ids, period_of
 from tierwatch.documents.findings import Anomaly, Explanation, Finding, Findings, Origin, Window
 from tierwatch.source import Document
 from tierwatch.times import from_iso, to_iso
@@ -17,8 +19,8 @@ _NOT_DETAILS = {
 
 
 def findings_json(findings: Findings) -> Iterator[tuple[Kind, Document]]:
-    for window in findings.windows:
-        yield "windows", _window_json(window)
+    if findings.windows:
+        yield from _windows_json(findings.windows)
     for anomaly in findings.anomalies:
         yield "anomalies", _anomaly_json(anomaly)
     for model in findings.models:
@@ -54,13 +56,32 @@ def read_explanation(item: Document) -> Explanation:
     return Explanation(details.pop("type"), details.pop("value"), details.pop("text"), details.pop("weight"), details)
 
 
-def _window_json(window: Window) -> Document:
-    fields = {"severity": window.severity, "score": float(window.score), **window.details}
-    if window.known_at:
-        fields["known_at"] = to_iso(window.known_at)
-    if window.muted:
-        fields["muted"] = True
-    return _document(window, "", fields)
+def _windows_json(windows: Sequence[Window]) -> Iterator[tuple[Kind, Document]]:
+    """What `_document` would give. A fleet has millions, so what neighbours share is worked out once."""
+    identifiers = iter(
+        document_ids(
+            f"({one.origin.stream!a}, {one.origin.detector!a}, {str(one.entity)!a}, {int(one.period[0])}, '')"
+            for one in windows
+        )
+    )
+    for (origin, period), neighbours in groupby(windows, attrgetter("origin", "period")):
+        start, end, created = to_iso(int(period.start)), to_iso(int(period.end)), to_iso(origin.created)
+        stream, detector = origin.stream, origin.detector
+        for window in neighbours:
+            fields = {
+                "stream": stream,
+                "entity": str(window.entity),
+                "detector": detector,
+                "severity": window.severity,
+                "score": float(window.score),
+                **window.details,
+            }
+            if window.known_at:
+                fields["known_at"] = to_iso(window.known_at)
+            if window.muted:
+                fields["muted"] = True
+            event = {"id": next(identifiers), "end": end, "created": created}
+            yield "windows", {"@timestamp": start, "event": event, "tierwatch": fields}
 
 
 def _anomaly_json(anomaly: Anomaly) -> Document:

@@ -12,7 +12,7 @@ _HORIZONS = (2, 4, 8, 16, 32)
 _REFERENCE_DAYS = 14
 _LEAST_DAYS = 7
 _LEAST_CHANGE = 0.2  # of the root: up by 44%, or down by 36%
-_RANGES = 2.5  # wide enough that a growth which has always gone on stays inside, at the longest horizon
+_PACE_DAYS = 40  # past the longest horizon, so that a growth which has always gone on stays inside
 
 
 @kernel
@@ -39,7 +39,7 @@ def review_days(memory: Memory, today: int) -> None:
                 if level > 0:
                     low, high, count = min(low, level), max(high, level), count + 1
             edge = high if side == UP else low
-            allowed = max(_LEAST_CHANGE * edge, _RANGES * (high - low))
+            allowed = max(_LEAST_CHANGE * edge, _PACE_DAYS * (high - low) / max(count - 1, 1))
             if count >= _LEAST_DAYS and sign * edge + allowed < nearest:
                 nearest = sign * edge + allowed
                 memory.drift_base[side], memory.drift_allowed[side], memory.drift_days[side] = edge, allowed, horizon

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from tierwatch.algorithms import seasonal
-from tierwatch.algorithms.chart.state import DOWN, FORECAST_WINDOWS, JOLT, UP, Memory, Trial, Tuning, Window
+from tierwatch.algorithms.chart.state import DOWN, FORECAST_WINDOWS, JOLT, UP, Memory, Series, Trial, Tuning, Window
 from tierwatch.algorithms.jit import kernel
 from tierwatch.algorithms.seasonal import FALL, MEAN, RISE, Usual
 
@@ -16,11 +16,12 @@ _BAD_HOUR = 0.9
 _LEAST_SLOTS = 20
 _HABIT_MARGIN = 1.5
 _MOST_NOISE = 3.0
+_POISSON_SIGMAS = 6.0
 
 
 @kernel
 def measure_jolt(
-    memory: Memory, window: Window, usual: Usual, tuning: Tuning, scratch: np.ndarray, trial: Trial
+    memory: Memory, window: Window, usual: Usual, series: Series, tuning: Tuning, scratch: np.ndarray, trial: Trial
 ) -> float:
     """Returns the forecast: the usual value, plus the gap that the last windows have kept from it."""
     count = min(int(memory.last_count), FORECAST_WINDOWS)
@@ -45,6 +46,8 @@ def measure_jolt(
         limit = tuning.jolt * bad * memory.tail
         if side == UP:
             limit *= 1 + tuning.burstiness * min(bad / max(memory.size, 1e-12), _MOST_NOISE)
+        if series.counts:
+            limit = max(limit, _POISSON_SIGMAS * math.sqrt(abs(trial.base[JOLT, side]) + 1))
         trial.known[JOLT, side] = max(bad, habit)
         trial.allowed[JOLT, side] = max(limit, _HABIT_MARGIN * habit, tuning.least_change * abs(trial.base[JOLT, side]))
     return forecast

@@ -1,4 +1,4 @@
-"""The chart's loop: measure a window, say what it is, and then learn from it."""
+"""The chart's loop: measure a window, say what it is, and only then learn from it."""
 
 import math
 
@@ -114,23 +114,28 @@ def _judge(
             measure_level(memory, window, usual, series, tuning, trial)
             if not holiday and not is_monthly:
                 measure_drift(memory, window, trial)
-            forecast = measure_jolt(memory, window, usual, tuning, line, trial)
+            forecast = measure_jolt(memory, window, usual, series, tuning, line, trial)
             training = calendar.training[column]
             is_young = memory.age < tuning.warm_up and memory.seen < _ENOUGH_WINDOWS or memory.seen < _LEAST_WINDOWS
+            is_special, is_rest_day = holiday or is_monthly, seasonal.is_rest_day(day, memory.rest_days)
             floor = usual.low if usual.like_days or value != 0 else floor_at_any_hour(memory, past, day, scratch)
             # The thinner of the two hours about this window, halved unless it keeps a steadier pace.
             rate = min(now.mean, after.mean if position > 0 else before.mean) / 2 if now.like_days else 0.0
-            rate = floor if holiday or is_monthly else max(rate, floor)
+            rate = floor if is_special else max(rate, floor)
+            # A sparse series is usually empty at any hour, which does not make a long quiet its habit.
+            may_rest = is_special or is_rest_day or memory.longest_quiet < series.window
+            if value == 0 and may_rest and usual.like_days and (usual.low if is_special else usual.high) == 0:
+                memory.rested += series.window
             verdict = _say(memory, window, trial, expected, floor, rate, training, is_young, series, tuning, judged)
             if judged[VERDICT] not in (SILENCE, STUCK):
                 judged[SPAN] = _span_of(memory, judged, span, series)
 
             if windows.muted[row, column]:
-                memory.quiet = memory.evidence = memory.missing = memory.unchanged = memory.recent_count = 0
+                memory.quiet = memory.evidence = memory.missing = memory.rested = 0
+                memory.unchanged = memory.recent_count = 0
                 continue
             if verdict >= ABOVE or judged[VERDICT] >= ABOVE or is_monthly:
                 note_oddity(memory, start, start + series.window, window, max(1.0, judged[SCORE]))
-            is_special = holiday or is_monthly
             _learn(memory, window, trial, verdict, expected, is_special, start, series, tuning)
             if not holiday:
                 cell = past[day % seasonal.DAYS, slot]
@@ -139,8 +144,7 @@ def _judge(
                 memory.slot_seen += 1
             has_lasted = memory.episode >= max(tuning.accept_after, _LEAST_WINDOWS * series.window)
             # A first weekend lasts two days as well.
-            is_first_rest = usual.like_days == 0 and seasonal.is_rest_day(day, memory.rest_days)
-            if has_lasted and verdict in (ABOVE, BELOW) and not is_first_rest:
+            if has_lasted and verdict in (ABOVE, BELOW) and not (is_rest_day and usual.like_days == 0):
                 accept_level(memory, past, sustained)
                 is_stale = True
             if memory.silent and memory.quiet >= max(WEEK, _LEAST_WINDOWS * series.window):

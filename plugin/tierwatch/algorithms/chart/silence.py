@@ -45,7 +45,7 @@ def end_quiet(memory: Memory, series: Series, tuning: Tuning) -> None:
         memory.longest_quiet = max(memory.longest_quiet, memory.quiet)
         memory.most_evidence = max(memory.most_evidence, min(memory.evidence, tuning.evidence))
         memory.most_missing = max(memory.most_missing, memory.missing)
-    memory.quiet = memory.evidence = memory.missing = memory.silent = 0
+    memory.quiet = memory.evidence = memory.missing = memory.rested = memory.silent = 0
 
 
 @kernel
@@ -66,11 +66,19 @@ def is_silent(memory: Memory, floor: float, rate: float, may_judge: bool, series
         series.counts or memory.quiet > MINUTE
     )
     missed = memory.missing > 0.95 * max(tuning.least_missing, 2 * memory.most_missing) and memory.age >= 2 * DAY
+    # However wildly a value swings, if it has hardly ever been zero then staying there is no swing.
+    unheard_of = (
+        not series.counts
+        and floor > 0
+        and memory.age >= 2 * DAY
+        and memory.longest_quiet <= series.window
+        and memory.quiet >= max(2 * series.window + 2 * memory.longest_quiet, _SHORTEST_PAUSE)
+    )
     overdue = (
-        memory.quiet > tuning.quiet_factor * max(memory.longest_quiet, series.window, HOUR)
+        memory.quiet - memory.rested > tuning.quiet_factor * max(memory.longest_quiet, series.window, HOUR)
         and memory.age - memory.quiet >= WEEK - DAY
     )
     lacking = memory.centre > 0 and (not series.counts or memory.centre * memory.quiet / MINUTE >= 30)
-    if memory.silent or (may_judge and (unlikely or missed or (overdue and lacking))):
+    if memory.silent or (may_judge and (unlikely or missed or unheard_of or (overdue and lacking))):
         memory.silent += 1
     return memory.silent > 0

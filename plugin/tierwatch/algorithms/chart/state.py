@@ -41,8 +41,8 @@ MEMORY = np.dtype(
         *[(name, "f8", (LEVEL_TESTS, 2)) for name in ("reach", "stretched", "peak")],
         # The present anomaly: its verdict, its length, the calm at its end, and its sums.
         *[(name, "f8") for name in ("episode_verdict", "episode", "calm", "episode_actual", "episode_expected")],
-        # The present quiet spell, how much it tells, and the most of each that was harmless.
-        *[(name, "f8") for name in ("quiet", "evidence", "missing", "silent")],
+        # The present quiet spell, how much it tells, how much of it is a habit, and the most that was harmless.
+        *[(name, "f8") for name in ("quiet", "evidence", "missing", "rested", "silent")],
         *[(name, "f8") for name in ("longest_quiet", "most_evidence", "most_missing")],
         # For how long one reading has repeated, and how often readings do.
         *[(name, "f8") for name in ("reading", "unchanged", "longest_unchanged", "readings", "repeats")],

@@ -23,16 +23,25 @@ MEMORY = np.dtype(
 
 _LEAST_WILDNESS = 0.2
 _LONGEST = 2.5 * HOUR  # what is not strong by then is not made so by going on
-_CROWD = 3
+_WORSENING = 3.0
+_CROWD = 10
+_ONE_INCIDENT = 3  # so many at once are grouped, with those that follow within the hour
 
 
 @kernel
 def strengths(
-    memories: np.ndarray, departures: np.ndarray, sides: np.ndarray, muted: np.ndarray, window: float, tally: np.ndarray
+    memories: np.ndarray,
+    departures: np.ndarray,
+    sides: np.ndarray,
+    muted: np.ndarray,
+    window: float,
+    tally: np.ndarray,
+    grouping: np.ndarray,
 ) -> np.ndarray:
     """Shapes (series, window). A departure is a log ratio, NaN if unknown; a side is 1 or -1 in an anomaly, else 0.
 
-    `tally` counts the anomalies that reach each of `STEPS`, a crowd as one.
+    `tally` counts the anomalies that reach each of `STEPS`, as the incidents that they would be. `grouping` has, for
+    each side and step, the seconds for which more would join the last one.
     """
     result, scratch, reached = np.zeros(departures.shape), np.empty(len(memories)), np.zeros(len(STEPS))
     for column in range(departures.shape[1]):
@@ -49,8 +58,12 @@ def strengths(
                         reached[int(memory.counted)] += not muted[row, column]
                         memory.counted += 1
             for step in range(len(STEPS)):
-                tally[step] += 1 if reached[step] >= _CROWD else reached[step]
-                reached[step] = 0
+                left = grouping[(1 - side) // 2, step] - window
+                if left < 0 and reached[step] >= _ONE_INCIDENT:
+                    tally[step], left = tally[step] + 1, HOUR
+                elif left < 0:
+                    tally[step] += reached[step]
+                grouping[(1 - side) // 2, step], reached[step] = max(left, 0), 0
     return result
 
 
@@ -60,6 +73,8 @@ def _follow(memory: Any, departure: float, side: int, muted: bool, window: float
         if side != memory.side:
             memory.side, memory.wildness = side, _LEAST_WILDNESS + math.sqrt(memory.squares / max(memory.windows, 1))
             memory.lasted = memory.alone = memory.strength = memory.counted = 0
+        elif departure / memory.wildness * min(memory.lasted, _LONGEST) > _WORSENING * memory.alone * HOUR:
+            memory.lasted = memory.alone = 0  # a fault on top of an old anomaly is weighed on its own
         memory.alone += departure / memory.wildness * min(window, max(_LONGEST - memory.lasted, 0)) / HOUR
         memory.strength, memory.calm = max(memory.strength, memory.alone), 0
         memory.lasted += window
@@ -74,7 +89,7 @@ def _follow(memory: Any, departure: float, side: int, muted: bool, window: float
 
 @kernel
 def _join_crowd(memories: np.ndarray, sides: np.ndarray, side: int, scratch: np.ndarray) -> None:
-    """Those that began lately on one side add up as independent errors do: n of them are root n times as strong."""
+    """Ten that began lately on one side add up as independent errors do: to root ten times the weakest of them."""
     count = 0
     for row in range(len(memories)):
         if sides[row] == side and memories[row].lasted <= _LONGEST:
@@ -82,10 +97,7 @@ def _join_crowd(memories: np.ndarray, sides: np.ndarray, side: int, scratch: np.
     if count < _CROWD:
         return
     seasonal.median(scratch, count)
-    together = weakest = 0.0
-    for size in range(_CROWD, count + 1):
-        if scratch[count - size] * math.sqrt(size) > together:
-            together, weakest = scratch[count - size] * math.sqrt(size), scratch[count - size]
+    weakest = scratch[count - _CROWD]
     for row in range(len(memories)):
-        if sides[row] == side and memories[row].lasted <= _LONGEST and memories[row].alone >= weakest:
-            memories[row].strength = max(memories[row].strength, together)
+        if sides[row] == side and memories[row].lasted <= _LONGEST and memories[row].alone >= weakest / 2:
+            memories[row].strength = max(memories[row].strength, weakest * math.sqrt(_CROWD))

@@ -19,9 +19,11 @@ def is_stuck(memory: Memory, window: Window, learning: bool, series: Series, tun
     too_long = memory.unchanged >= max(HOUR, tuning.quiet_factor * memory.longest_unchanged) and chance < _CHANCE
     if repeats and memory.unchanged < tuning.accept_after:
         memory.unchanged += series.window
+        if learning:
+            memory.longest_unchanged = max(memory.longest_unchanged, memory.unchanged)
         return too_long and not learning
     # A fault teaches only so much that the same fault would page again.
-    is_fault = too_long and not repeats and memory.age - memory.unchanged >= tuning.warm_up
+    is_fault = too_long and not repeats
     harmless = memory.unchanged / (2 * tuning.quiet_factor if is_fault else 1)
     memory.longest_unchanged = max(memory.longest_unchanged, harmless)
     memory.repeats += harmless / series.window

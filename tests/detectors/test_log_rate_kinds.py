@@ -1,0 +1,240 @@
+"""One test for each kind of fault that the chart must tell from a habit."""
+
+import re
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from tests.support.made import MONDAY, at, during, openings, rhythm, run_table
+from tierwatch.config.detectors.log_rate import LogRateSettings
+from tierwatch.config.schema import Config
+from tierwatch.detectors.contract import Context
+from tierwatch.detectors.days import days_to_past_months
+from tierwatch.detectors.log_rate import LogRateDetector
+from tierwatch.features.blocks import RateBlock
+from tierwatch.incidents.appetite import Appetite
+from tierwatch.times import DAY, HOUR, MINUTE, Grid, from_iso, to_iso
+
+WINDOW = 15 * MINUTE
+
+
+def gauge(days, step=WINDOW, seed=0):
+    times = MONDAY + np.arange(0, days * DAY, step)
+    return times, np.random.default_rng(seed).normal(1000, 20, len(times))
+
+
+def detect(lines, failures=None, kind="logs", **settings):
+    """The findings for values of shape (host, time): by the minute for logs, and else by the window."""
+    lines = np.atleast_2d(lines).astype(float)
+    shape = (len(lines), -1, 15 if kind == "logs" else 1)
+    values = lines.reshape(shape)
+    if kind == "logs":
+        failures = np.zeros(values.shape) if failures is None else np.reshape(failures, shape).astype(float)
+    absent = np.full(values.shape[1:], 0 if kind == "logs" else np.nan)
+    windows, hosts = Grid(MONDAY, MONDAY + len(absent) * WINDOW, WINDOW), [f"h{n:03}" for n in range(len(lines))]
+    detector = LogRateDetector(LogRateSettings(**settings), Context(Config().stream("site", kind=kind)))
+    return detector.process(RateBlock(windows, hosts, values, failures, absent))
+
+
+def pages(findings):
+    return [anomaly for anomaly in findings.anomalies if Appetite(3, 3.0).admits(anomaly)]
+
+
+def starts(anomalies):
+    return [anomaly.period.start for anomaly in anomalies]
+
+
+@pytest.mark.parametrize(("days", "direction"), [(2, 1), (30, 1), (10, -0.5)])
+def test_a_slow_leak_pages_before_it_has_doubled_or_halved(days, direction):
+    times, values = gauge(24 + days)
+    values += 1000 * direction * np.maximum(0, (times - at(24)) / (days * DAY))
+    assert to_iso(at(24)) < openings(run_table(times, values))[0]
+
+
+def test_a_growth_that_has_always_gone_on_is_no_leak():
+    times, values = gauge(60)
+    assert pages(detect(values + 15 * (times - MONDAY) / DAY, kind="values")) == []
+
+
+@pytest.mark.parametrize(
+    "habit",
+    [("03-08", "04-08", "05-08", "06-08"), ("03-31", "04-30", "05-31", "06-30"), ("03-12", "04-09", "05-14", "06-11")],
+)
+def test_a_monthly_job_pages_twice_and_hides_no_other_surge(habit):
+    times, values = gauge(120)
+    surges = [from_iso(f"2024-{day}T09:00Z") for day in (*habit, "06-20")]
+    for start in surges:
+        values[during(times, start, 4)] *= 5
+    paged = starts(pages(detect(values, kind="values")))
+    assert [start for start in paged if not any(0 < start - surge < 6 * HOUR for surge in surges)] == [
+        surges[n] for n in (0, 1, 4)
+    ]
+    assert not any(0 <= start - surge < DAY for start in paged for surge in surges[2:4])
+
+
+def test_the_same_day_of_past_months():
+    # A Tuesday: 14 April and March; 17 days before their ends; their second Tuesdays; their third Tuesdays from last.
+    assert days_to_past_months(date(2024, 5, 14)) == [[30, 61], [31, 61], [35, 63], [28, 63]]
+
+
+def test_a_counter_pages_when_it_stands_still_and_not_when_it_restarts():
+    times, growth = gauge(12)
+    growth[during(times, at(10, 3), 6)] = 0
+    total = growth.cumsum()
+    total[times >= at(7, 5)] -= total[times == at(7, 5)]
+    (incident,) = run_table(times, total)["incidents"]
+    assert incident["@timestamp"] == to_iso(at(10, 3))
+    assert re.search(r"has stood still for 6 h; expected 6\d\.\d a minute", incident["message"])
+
+
+def test_a_gauge_that_sticks_pages_each_time_but_a_coarse_one_does_not():
+    times, values = gauge(14)
+    assert pages(detect((values / 100).round(), kind="values")) == []
+    for day in (6, 11):
+        values[during(times, at(day), 8)] = 1003
+    found = run_table(times, values)["incidents"]
+    assert [incident["@timestamp"][:13] for incident in found] == ["2024-03-10T01", "2024-03-15T04"]
+    assert all("stuck at 1,003" in incident["message"] for incident in found)
+
+
+@pytest.mark.parametrize("day", [0.5, 8])
+def test_a_huge_hour_does_not_blind_the_chart(day):
+    times, counts = rhythm(16)
+    counts[during(times, at(day), 1)] *= 300
+    counts[during(times, at(14, 9), 3)] *= 5
+    later = [start for start in starts(pages(detect(counts))) if start >= at(day, 2)]
+    assert later == list(range(at(14, 9), at(14, 12), WINDOW))
+
+
+def test_a_second_smaller_spike_pages_but_a_daily_one_does_not():
+    times, values = gauge(16, 5 * MINUTE)
+    values[times % DAY == 2 * HOUR] *= 3
+    values[times == at(9, 11)], values[times == at(12, 15)] = 9000, 2500
+    assert openings(run_table(times, values, Config(window=5 * MINUTE))) == [to_iso(at(9, 11)), to_iso(at(12, 15))]
+
+
+def site_that_rests(times, is_resting, share):
+    rates = 100 * (1 + 0.5 * np.sin(2 * np.pi * times / DAY)) * np.where(is_resting, share, 1)
+    return np.random.default_rng(0).poisson(rates).astype(float)
+
+
+@pytest.mark.parametrize(("rest_days", "share"), [((4, 5), 0.3), ((4, 5), 0), ((4,), 0.2), ((5, 6), 0.1)])
+def test_the_sites_own_week_is_learned(rest_days, share):
+    times = rhythm(29)[0]
+    counts = site_that_rests(times, np.isin((times - MONDAY) // DAY % 7, rest_days), share)
+    fault = at(27 if 6 not in rest_days else 28, 6)
+    counts[during(times, fault, 3)] *= 0.3
+    later = [start for start in starts(pages(detect(counts))) if start >= at(15)]
+    assert later == list(range(fault, fault + 3 * HOUR, WINDOW))
+
+
+def test_a_public_holiday_may_be_quiet_but_not_dead():
+    times, easter_monday = rhythm(31)[0], at(28)
+    counts = site_that_rests(times, ((times - MONDAY) // DAY % 7 >= 5) | during(times, easter_monday, 24), 0.4)
+
+    def later(country):
+        return [
+            time[:13] for time in openings(run_table(times, counts, Config(country=country))) if time > to_iso(at(15))
+        ]
+
+    assert (later(None), later("IT")) == (["2024-04-01T00"], [])
+    counts[during(times, at(28, 9), 2)] = 0
+    assert later("IT") == ["2024-04-01T09"]
+
+
+@pytest.mark.parametrize("usual", [0, 0.05, 0.2])
+def test_a_thin_host_that_fails_most_requests_pages(usual):
+    times, rng = rhythm(12)[0], np.random.default_rng(1)
+    lines = rng.poisson(1, len(times))
+    failures = rng.binomial(lines, np.where(during(times, at(10, 9), 2), 0.9, usual))
+    found = pages(detect(lines, failures))
+    assert {anomaly.kind for anomaly in found} == {"failures"}
+    assert at(10, 9) <= min(starts(found)) <= at(10, 9.5) < max(starts(found)) < at(10, 11.5)
+
+
+@pytest.mark.parametrize(("regular", "windows"), [(True, 2), (False, 5)])
+def test_a_host_that_trickles_at_night_and_stops(regular, windows):
+    times, rng = rhythm(10)[0], np.random.default_rng(2)
+    trickle = times // MINUTE % 3 == 0 if regular else rng.poisson(1 / 3, len(times))
+    busy = rng.poisson(60 * rng.lognormal(0, 0.4, len(times) // 15).repeat(15))
+    lines = np.where(times % DAY < 7 * HOUR, trickle, busy) * ~during(times, at(9, 1), 3)
+    silent = starts(anomaly for anomaly in pages(detect(lines)) if anomaly.kind == "silence")
+    assert silent == list(range(silent[0], at(9, 4), WINDOW))
+    assert at(9, 1) <= silent[0] < at(9, 1) + windows * WINDOW
+
+
+def test_a_silence_that_cannot_be_judged_yet_says_learning():
+    times, counts = rhythm(2)
+    counts[during(times, at(0, 5), 3)] = 0
+    windows = detect(counts).windows
+    assert {window.severity for window in windows[20:32]} == {"learning"}
+
+
+def test_a_hosts_own_silence_is_told_before_during_and_after_the_streams():
+    times = rhythm(4)[0]
+    lines = np.random.default_rng(0).poisson(30, (4, len(times))) * ~during(times, at(3, 6), 2)
+    lines[0, times >= at(3, 3)] = lines[1, times >= at(3, 6)] = 0
+    found = pages(detect(lines))
+    told = {name: starts(one for one in found if one.entity == name) for name in {one.entity for one in found}}
+    assert told.pop("h000") == list(range(at(3, 3), at(4), WINDOW))
+    assert told.pop("h001") == list(range(at(3, 8), at(4), WINDOW))
+    assert list(told.values()) == [list(range(at(3, 6), at(3, 8), WINDOW))]
+
+
+def test_a_noisy_fleet_stays_quiet_and_every_outage_of_a_bad_day_pages():
+    rng, (times, _) = np.random.default_rng(0), gauge(10)
+    values = rng.normal(1000, 30, (120, len(times)))
+    values[20:] *= np.where(rng.random((100, len(times))) < 0.004, rng.lognormal(2, 1, (100, len(times))), 1)
+    for host in range(10):
+        values[host, during(times, at(9, 2 * host), 2)] = 0
+    values[10, during(times, at(9, 21), 2)] *= 8
+    findings = detect(values, kind="values")
+    found = [anomaly for anomaly in pages(findings) if anomaly.period.start >= at(3)]
+    assert len([anomaly for anomaly in findings.anomalies if anomaly.entity >= "h020"]) > 20 * 7
+    assert len([anomaly for anomaly in found if anomaly.entity >= "h020"]) <= 3 * 7
+    for host in range(10):
+        assert min(starts(one for one in found if one.entity == f"h{host:03}")) <= at(9, 2 * host + 0.25)
+    assert min(starts(one for one in found if one.entity == "h010")) <= at(9, 21.5)
+
+
+def wild_counts():
+    """From the third week, hours and single minutes that are ever further off."""
+    times, counts = rhythm(28)
+    for n, factor in enumerate(np.geomspace(1.1, 6, 24)):
+        counts[during(times, at(14, 13.75 * n), 0.5)] *= factor if n % 2 else 1 / factor
+        counts[times == at(14, 13.75 * n + 6)] *= factor
+    return counts
+
+
+def test_sensitivity_adds_anomalies_a_few_at_a_time():
+    found = [set(starts(pages(detect(wild_counts(), sensitivity=level)))) for level in (0.35, 0.5, 0.7, 1, 2, 4)]
+    assert all(fewer < more and len(more) < 3 * len(fewer) for fewer, more in pairwise(found))
+
+
+def test_a_sentence_agrees_with_its_figures():
+    found = pages(detect(wild_counts(), sensitivity=2))
+    assert {anomaly.details["test"] for anomaly in found} >= {"jolt", "seasonal"}
+    for anomaly in found:
+        quoted = re.search(r"(?:to|at) (\S+) lines.*expected (\S+) \((\S+) to (\S+)\)", anomaly.message).groups()
+        stored = [anomaly.details[key] for key in ("actual", "expected", "lower", "upper")]
+        for actual, expected, lower, upper in (stored, [float(text.replace(",", "")) for text in quoted]):
+            assert lower <= expected <= upper
+            assert actual > upper if anomaly.kind == "surge" else actual < lower
+
+
+@pytest.mark.parametrize(
+    ("factor", "severity"), [(0, "high"), (0.1, "high"), (0.4, "medium"), (4, "medium"), (30, "high")]
+)
+def test_severity_goes_by_harm(factor, severity):
+    times, counts = rhythm(10)
+    counts[during(times, at(9, 9), 2)] *= factor
+    assert {anomaly.severity for anomaly in pages(detect(counts))} == {severity}
+
+
+def test_a_wild_value_that_is_never_zero_and_stops_pages_within_two_windows():
+    times = gauge(10)[0]
+    values = np.random.default_rng(0).lognormal(0, 1.5, len(times)) * ~during(times, at(9), 3)
+    silent = starts(anomaly for anomaly in pages(detect(values, kind="values")) if anomaly.kind == "silence")
+    assert silent[0] <= at(9) + WINDOW
