@@ -11,6 +11,7 @@ from tierwatch.algorithms.jit import kernel
 _HORIZONS = (2, 4, 8, 16, 32)
 _REFERENCE_DAYS = 14
 _LEAST_DAYS = 7
+_IDLE = 1e-9  # the level of an empty day, since 0 stands for an unknown one
 _LEAST_CHANGE = 0.2  # of the root: up by 44%, or down by 36%
 _PACE_DAYS = 40  # past the longest horizon, so that a growth which has always gone on stays inside
 
@@ -23,7 +24,7 @@ def level_of_last_day(past: np.ndarray, day: int, slot: int, scratch: np.ndarray
         mean = past[earlier // slots % seasonal.DAYS, earlier % slots, seasonal.MEAN]
         if not math.isnan(mean):
             scratch[count], count = mean, count + 1
-    return root(seasonal.median(scratch, count)) if count >= 0.8 * slots else math.nan
+    return max(root(seasonal.median(scratch, count)), _IDLE) if count >= 0.8 * slots else math.nan
 
 
 @kernel
@@ -40,7 +41,7 @@ def review_days(memory: Memory, today: int) -> None:
                     low, high, count = min(low, level), max(high, level), count + 1
             edge = high if side == UP else low
             allowed = max(_LEAST_CHANGE * edge, _PACE_DAYS * (high - low) / max(count - 1, 1))
-            if count >= _LEAST_DAYS and sign * edge + allowed < nearest:
+            if count >= _LEAST_DAYS and high > 2 * _IDLE and sign * edge + allowed < nearest:
                 nearest = sign * edge + allowed
                 memory.drift_base[side], memory.drift_allowed[side], memory.drift_days[side] = edge, allowed, horizon
 

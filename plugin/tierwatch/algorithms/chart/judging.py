@@ -1,4 +1,4 @@
-"""The chart's loop: measure a window, say what it is, and only then learn from it."""
+"""The chart's loop: measure a window, give its verdict, and only then learn from it."""
 
 import math
 
