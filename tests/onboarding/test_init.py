@@ -139,6 +139,13 @@ def test_a_large_fleets_metrics_are_shared_among_streams(shipper, hours):
     assert sorted(line["host"]["name"] for share in shares for line in share) == sorted(hosts * 2)
 
 
+@pytest.mark.parametrize(("used", "is_limited"), [(0.6, True), (0.99, False)])
+def test_file_systems_get_a_limit_unless_one_is_kept_full(shipper, hours, used, is_limited):
+    lines = [metricset(when, "a", "filesystem", {"mount_point": "/pool", "used.pct": used}) for when in hours]
+    shipper.data_stream(f"{shipper.tag}-metricbeat", lines)
+    assert ("detectors" in proposed(shipper)["metricbeat"]) == is_limited
+
+
 def test_a_host_whose_metrics_stop_opens_an_incident(shipper, opensearch, tmp_path, capsys):
     now, config = int(time.time()), tmp_path / "c.yml"
     lines = [

@@ -131,6 +131,7 @@ def _system_streams(family: Family, survey: Survey) -> Iterator[Proposal]:
         stream.choose(
             "metrics", dict(selection), "Counters are read as rates, and each mount, disk and interface apart."
         )
+        stream.choose("detectors", *metric_streams.fullness_limit(own, selection))
         stream.choose("service", "hosts")
         _choose_delay(stream, survey, host)
         yield stream

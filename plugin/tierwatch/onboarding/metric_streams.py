@@ -10,10 +10,13 @@ from tierwatch.config.metrics import MetricSelection
 from tierwatch.onboarding import shippers
 from tierwatch.onboarding.reading import measurements
 from tierwatch.onboarding.survey import Survey, any_of, none_of
+from tierwatch.phrases import percent
 from tierwatch.source import Document
+from tierwatch.times import HOUR, Period
 
 _LEAST_STEPS = 10
 _ROOM_TO_GROW = 0.7
+_FULLNESS, _FULL = "system.filesystem.used.pct", 0.98
 
 
 def system_selection(survey: Survey) -> Document:
@@ -41,6 +44,17 @@ def without_virtual_devices(survey: Survey, selection: Document) -> list[Documen
         for field in survey.fields.exact(name)
     ]
     return [none_of(queries)] if queries else []
+
+
+def fullness_limit(survey: Survey, selection: Document) -> tuple[Document | None, str]:
+    """The `detectors:` section that pages for a full file system, and the reason to give for it."""
+    if _FULLNESS not in selection.get("gauges", ()):
+        return None, ""
+    lately = survey.timeline.during(Period(survey.period.end - HOUR, survey.period.end))
+    if survey.narrowed(lately, {"range": {_FULLNESS: {"gt": _FULL}}}).count:
+        return None, f"A file system is over {percent(_FULL)} full now, perhaps by design, so no limit is set on them."
+    limits = [{"metric": f"*{_FULLNESS}*", "above": _FULL}]
+    return {"invariants": {"limits": limits}}, "A full file system pages, however slowly it filled."
 
 
 def host_ranges(survey: Survey, host: str, selection: Document) -> Iterator[tuple[str, Document]]:
