@@ -194,6 +194,11 @@ def test_a_log_with_no_end_of_lone_errors_soon_pages_only_for_worse():
     assert openings(results) == [to_iso(time) for time in (at(1), at(1, 4), at(1, 8), at(5, 6))]
 
 
+def test_a_log_that_seldom_has_errors_pages_for_every_burst():
+    bursts = [burst(at(1, 6 * n), f"ERROR {word(n)} {word(n + 50)} failed", 19) for n in range(12)]
+    assert len(run(routine(4, "INFO idle {n}"), *bursts)["incidents"]) == 12
+
+
 def test_maintenance_teaches_nothing():
     nightly = [burst(at(day, 4), "ERROR backup {n} failed") for day in range(1, 7)]
     results = run(routine(7), *nightly, config=Config(mutes=(Mute(start=at(1), end=at(6)),)))

@@ -81,7 +81,7 @@ class MessagesDetector(Detector):
         else:
             sightings += find_stops(self._clockwork, self._dictionary.templates.values(), period, is_writing)
         anomalies = self._raise(most_telling(sightings), period) if sightings and not moment.is_learning else []
-        self._noise.see(self._step, errors)
+        self._noise.see(self._step, errors > 0)
         severity: Severity = max((anomaly.severity for anomaly in anomalies), key=rank, default="normal")
         score = max((anomaly.score for anomaly in anomalies), default=round(math.log10(1 + errors) / 10, 3))
         details = {"messages": {"lines": total, "errors": errors}}
