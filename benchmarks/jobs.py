@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from datetime import UTC
-from statistics import median
 from unittest.mock import patch
 
 import numpy as np
@@ -20,15 +19,20 @@ from tierwatch.engine import analyze
 from tierwatch.files.sources import DocumentSource
 from tierwatch.records.jobs import read_jobs
 from tierwatch.records.jobs.in_flight import with_sightings
-from tierwatch.simulator import Site, plan_site
+from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import make_jobs
-from tierwatch.simulator.plan import JOB_FAULTS
+from tierwatch.simulator.plan import BUSY_CE
 from tierwatch.simulator.scoring import score
 from tierwatch.source import Document
-from tierwatch.times import DAY, MINUTE, WEEK
+from tierwatch.times import DAY, HOUR, MINUTE, WEEK
 
-_END = 1_780_012_800
+_START = 1_780_272_000
 _SEEDS = range(101, 104)
+_TRIALS = {
+    "empty_success": ("StrAP", "Page-Hinkley"),
+    "overload": ("AR regimes",),
+    "stalled_queue": ("jobs in flight",),
+}
 _WITHOUT = {
     "nothing": nullcontext(),
     "jobs in flight": nullcontext(),
@@ -47,18 +51,19 @@ def incidents_of(documents: Iterable[Document], without: str = "nothing") -> lis
         return [found for kind, found in analyze(config, [(stream, source)]) if kind == "incidents"]
 
 
-def planted(sites: list[Site], without: str) -> None:
-    minutes: dict[str, list[int]] = {kind: [] for kind in JOB_FAULTS}
-    extra = 0
-    for site in sites:
+def planted(kind: str, without: str) -> None:
+    """One fault on the third day of a site that has no other."""
+    minutes, others = [], 0
+    for seed in _SEEDS:
+        start, is_overload = _START + 2 * DAY + seed * 7 % 24 * HOUR, kind == "overload"
+        fault = Fault(kind, start, start + (32 if is_overload else 5) * HOUR, BUSY_CE if is_overload else "ce03", ())
+        site = Site(seed, _START, fault.end + 2 * HOUR, (fault,), jobs=1 if is_overload else 2, busy_share=0.15)
         incidents = incidents_of(make_jobs(site, in_flight=without != "jobs in flight"), without)
-        outcome = score([fault for fault in site.faults if fault.service == "jobs"], incidents)
-        extra += len(incidents) - sum(map(bool, outcome.caught.values()))
-        for fault, caught in outcome.caught.items():
-            # An incident is dated at the start of the window that opened it.
-            minutes[fault.kind] += [(period_of(found).start - fault.start) // MINUTE + 15 for found in caught[:1]]
-    cells = (f"{kind} {len(found)} in {median(found or [0])} min" for kind, found in minutes.items())
-    print(f"without {without}: {'; '.join(cells)}; {extra} other incidents", flush=True)
+        caught = score([fault], incidents).caught[fault][:1]
+        # An incident is dated at the start of the window that opened it.
+        minutes += [(period_of(found).start - start) // MINUTE + 15 for found in caught]
+        others += len(incidents) - len(caught)
+    print(f"{kind} without {without}: {len(minutes)} of {len(_SEEDS)} after {minutes} min, {others} others", flush=True)
 
 
 def lpc_jobs() -> Iterator[Document]:
@@ -79,7 +84,8 @@ def lpc() -> None:
 
 if __name__ == "__main__":
     if "lpc" not in sys.argv:
-        for method in _WITHOUT:
-            planted([plan_site(seed, _END + seed % 7 * DAY) for seed in _SEEDS], method)
+        for kind, methods in _TRIALS.items():
+            for method in ("nothing", *methods):
+                planted(kind, method)
     if "planted" not in sys.argv:
         lpc()

@@ -23,7 +23,7 @@ PAPER: dict[str, Any] = {"fit": 1.0, "detail": 1.0, "restart": "mean", "adaptive
 _FIRST_GUESS = 100
 _SPREAD_WINDOW = 30
 _HANDOVER = 5
-_TESTS = {
+_TESTS: dict[str, int] = {
     "size": kernels.BY_SIZE,
     "rate": kernels.BY_RATE,
     **{name: at for at, name in enumerate(page_hinkley.THRESHOLDS)},
