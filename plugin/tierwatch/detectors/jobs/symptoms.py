@@ -149,10 +149,11 @@ class SymptomWatch:
         np.add.at(self._pending.reshape(-1), cells, np.minimum(own, weights[0, symptom]))
 
     def _slow_seconds(self) -> np.ndarray:
-        """Shape (row, symptom). The site's limits, or a CE's own where its jobs always wait longer."""
+        """Shape (row, symptom). One busy CE must not set the limits of the rest, so each has its own in time."""
         median, ninth = (_EDGES[_quantile(self._learned, share)] for share in (0.5, 0.9))
         slow = np.maximum(np.maximum(_SLOW_TIMES_MEDIAN * median, _SLOW_TIMES_NINTH_DECILE * ninth), NEVER_SLOW)
-        return np.maximum(slow[0], slow * (self._learned.sum(axis=2) >= _OWN_JOBS))
+        jobs = self._learned.sum(axis=2)
+        return np.maximum(slow[0] * (jobs < _ENOUGH_JOBS), slow * (jobs >= _OWN_JOBS))
 
     def _settle(self) -> None:
         self._first_bad = np.searchsorted(_EDGES, self._slow_seconds()) + 1
