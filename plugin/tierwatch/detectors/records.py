@@ -9,7 +9,7 @@ class Records:
     """Row i belongs to name i of a `Roll`. A new row is all zeros."""
 
     def __init__(self, fields: np.dtype) -> None:
-        self.rows = np.zeros(0, fields)
+        self.rows: np.ndarray = np.zeros(0, fields)
 
     def grown_to(self, count: int) -> np.recarray:
         if count > len(self.rows):
@@ -24,6 +24,7 @@ class Records:
 
     def restore(self, state: State) -> None:
         """What the state does not name starts from zero."""
-        self.rows = np.zeros(max(map(len, state.values()), default=0), self.rows.dtype)
+        rows: np.ndarray = np.zeros(max(map(len, state.values()), default=0), self.rows.dtype)
         for name, values in state.items():
-            self.rows[name] = values
+            rows[name][:] = values
+        self.rows = rows

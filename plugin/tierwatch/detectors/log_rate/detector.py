@@ -91,7 +91,7 @@ class LogRateDetector(Detector):
 
     def _process_run(self, block: RateBlock, columns: slice, run: Grid, findings: Findings) -> None:
         given = block.values[:, columns]
-        present = (given > 0 if block.failures is not None else ~np.isnan(given)).any(axis=2)
+        present = (given > 0 if block.failures is not None else ~np.isnan(given)).sum(axis=2) > 0
         rows, joined = self._roll.follow(block.entities, present, run)
         if not len(rows):
             return

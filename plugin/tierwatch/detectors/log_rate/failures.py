@@ -45,7 +45,7 @@ class Failures:
         self, run: Grid, failed: np.ndarray, lines: np.ndarray, habit: np.ndarray, muted: np.ndarray, judged: np.ndarray
     ) -> None:
         """Where the share is past its limit, and by more than the rate is, it takes the rate's place."""
-        counts = (np.ascontiguousarray(rate * run.step / MINUTE) for rate in (failed, lines))
+        counts = np.ascontiguousarray(failed * run.step / MINUTE), np.ascontiguousarray(lines * run.step / MINUTE)
         learning = judged[..., chart.VERDICT] == chart.LEARNING
         terms = float(run.step), self._tuning.sensitivity, self._tuning.accept_after
         by_share = shares.judge_shares(self._shares.grown_to(len(failed)), *counts, habit, learning, muted, *terms)

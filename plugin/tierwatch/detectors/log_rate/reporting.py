@@ -35,7 +35,7 @@ def report(
             anomaly.pattern, anomaly.frequency = pattern, frequency
             anomalies.append((column, anomaly, reading))
     findings = Findings(windows)
-    has_stalled = ~(lines.actual > 0).any(axis=0) & (stream.kind == "logs")
+    has_stalled = ((lines.actual > 0).sum(axis=0) == 0) & (stream.kind == "logs")
     for column, together in groupby(sorted(anomalies, key=lambda item: item[0]), key=lambda item: item[0]):
         found = [(anomaly, reading) for _, anomaly, reading in together]
         findings.anomalies += _as_stalled(stream, found) if has_stalled[column] else [anomaly for anomaly, _ in found]
