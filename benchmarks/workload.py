@@ -70,7 +70,7 @@ def overloads(later_load: float) -> None:
                 )
                 errors.append([abs(forecast / actual - 1), abs(latest / actual - 1)])
     print(f"load {later_load}: {opened} incidents on 5 queues, after {np.round(hours).tolist()} h")
-    if errors:
+    if later_load > 1:
         print(
             "  median error of tomorrow's wait: forecast {:.0%}, the latest wait {:.0%}".format(
                 *np.median(errors, axis=0)
