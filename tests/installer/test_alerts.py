@@ -2,14 +2,19 @@
 
 import json
 import time
+from copy import deepcopy
 
 import pytest
 
+from tests.installer.conftest import STEPS
 from tests.installer.mocks import Elastic, Kibana, Plugins, in_front_of
 from tests.support.proxy import serving
+from tierwatch.cli import main
 from tierwatch.cluster.client import Action, Cluster
+from tierwatch.commands import setup
 from tierwatch.config.connection import Connection
 from tierwatch.indices import Indices
+from tierwatch.installer import steps
 from tierwatch.installer.definitions import definition
 from tierwatch.times import HOUR, MINUTE, to_iso
 
@@ -248,3 +253,25 @@ def test_serverless_gets_no_shard_settings_and_smaller_rules(site, tierwatch):
         said = tierwatch("uninstall", "--yes", "--results", cluster={"url": url}, kibana={"url": kibana_url})
     assert "does not say whether a shipper uses it" in said
     assert not kibana.rules
+
+
+def test_setup_without_the_config_leaves_the_policy_and_monitors_as_they_were(site, tierwatch, monkeypatch, capsys):
+    plugins = Plugins(chat={"config_type": "slack"})
+    with in_front_of(site.url, plugins) as url:
+        settings = {"cluster": {"url": url}, "alerts": {"channel": "chat"}, "retention": "3650d"}
+        tierwatch("setup", only=["retention", "alerts"], **settings)
+        before = deepcopy((plugins.policies, plugins.monitors))
+        monkeypatch.setattr(setup, "read_config_or_cluster", lambda args: site.config(cluster={"url": args.url}))
+        for step in set(STEPS) - {"retention", "alerts"}:
+            monkeypatch.setattr(steps, f"install_{step}", lambda *given: "left out")
+        assert main(["setup", "--url", url]) == 0
+    assert capsys.readouterr().out.count("installed already") == 2
+    assert (plugins.policies, plugins.monitors) == before
+
+
+def test_no_policy_or_template_takes_over_a_sites_indices(site, tierwatch):
+    site.add([{"@timestamp": "2024-03-05T09:00:00Z", "message": "x"}], f"{site.name}-tw-windows-events-2024.03.05")
+    plugins = Plugins()
+    with in_front_of(site.url, plugins) as url:
+        said = tierwatch("setup", only=["templates", "retention"], cluster={"url": url}, status=1)
+    assert said.count("choose another `prefix`") == 2 and plugins.policies == {}

@@ -1,10 +1,12 @@
 """What `check` says of configs that would run, and miss faults."""
 
 import time
+from dataclasses import replace
 
 import yaml
 
 from tests.onboarding.shipped import ADSTASH_MAPPING, beat, metricset
+from tierwatch.cli import main
 from tierwatch.config.loader import parse_config
 from tierwatch.onboarding.coverage import unwatched
 from tierwatch.onboarding.diagnosis import diagnose
@@ -95,3 +97,20 @@ def test_check_names_what_no_stream_watches(shipper, hours):
     shipper.data_stream(f"{tag}-filebeat-9.0.0", [beat(when, "a", "x", "app.log") for when in hours])
     pinned = [{**stream, "index": stream["index"].replace("beat-*", "beat-8.15.3")} for stream in streams]
     assert findings(pinned) == [f"{tag}-filebeat-* has 72 documents with event.dataset app.log"]
+
+
+def test_a_metrics_stream_does_not_watch_a_dataset_that_it_takes_no_number_from(shipper, hours):
+    index = f"{shipper.tag}-metricbeat"
+    shipper.index(index, [metricset(when, "a", "network", {"name": "eth0", "in.bytes": when}) for when in hours])
+    config = config_of(propose_streams(shipper.cluster, index, print))
+    shipper.index(f"{index}-2", [beat(when, "a", "x", "app.log") for when in hours])
+    streams = [replace(stream, index=f"{index}*") for stream in config.streams]
+    (finding,) = unwatched(shipper.cluster, replace(config, streams=streams), time.time(), [f"{index}*"])
+    assert "72 documents with event.dataset app.log" in finding
+
+
+def test_check_says_when_nobody_would_be_paged(rig, capsys, monkeypatch):
+    monkeypatch.setattr("tierwatch.onboarding.coverage.unwatched", lambda *given: [])
+    for settings, is_warned in (({}, True), ({"alerts": {"channel": "chat"}}, False)):
+        assert main(["check", "--config", str(rig.config_path(**settings))]) == 0
+        assert ("would page nobody" in capsys.readouterr().out) == is_warned

@@ -202,3 +202,9 @@ def test_a_user_who_may_not_list_everything(shipper, opensearch, tmp_path, capsy
         assert status == (0 if may_read else 1)
         if may_read:
             assert yaml.safe_load((tmp_path / "c.yml").read_text())["streams"][0]["index"] == f"{name}-*"
+
+
+def test_results_are_left_out_and_a_sites_index_with_a_like_name_is_not(shipper, hours):
+    for name in ("verdicts", "acks", "mutes", "windows-2024.03", "windows-events", "health-checks"):
+        shipper.index(f"{shipper.tag}-{name}", [beat(when, "a", "x") for when in hours])
+    assert set(proposed(shipper)) == {"windows-events", "health-checks"}

@@ -25,6 +25,8 @@ def run(args: argparse.Namespace) -> int:
     say(f"ok       config: {len(config.streams)} stream(s)")
     for warning in idle_rules(config):
         say(f"warning  config: {warning}")
+    if not config.alerts.all_channels and not config.alerts.channel:
+        say("warning  config: it has no channel, so an incident would page nobody; see `alerts` in docs/alerts.md")
     cluster = Cluster.connect(config.cluster)
     say(f"ok       cluster: {cluster.info} at {config.cluster.url}")
     if not config.cluster.verify_tls:

@@ -8,7 +8,12 @@ from tierwatch.times import Clock
 
 _HEADER = (
     "Written by `tierwatch init` from the documents of the last two weeks. Remove the streams that you do not want "
-    "watched, then run `tierwatch check`. Faults that begin together in the streams of one `service` are one incident."
+    "watched, then run `tierwatch check`. Faults that begin together in the streams of one `service` are one incident. "
+    "A log or an index that starts later may fall outside these streams; `tierwatch check` names it."
+)
+_ALERTS = (
+    "Nobody is paged until you add a channel, such as `alerts: {webhook_url_env: CHAT_URL}` for Slack or Mattermost. "
+    "Try it with `tierwatch test-alert`."
 )
 _HISTORY = "4w"
 
@@ -46,8 +51,10 @@ def run(args: argparse.Namespace) -> None:
     top.choose("cluster", {key: str(value) if isinstance(value, Path) else value for key, value in given.items()})
     top.choose("timezone", args.timezone, "Make this the site's, so that daily rhythms follow its clock.")
     top.choose("history", _HISTORY, "The first run reads this much: enough for a weekly rhythm, and no older tier.")
+    top.choose("alerts", None, _ALERTS)
     text = config_text(_HEADER, top, streams, notes)
     config = parse_config(text, str(args.out))
     args.out.parent.mkdir(parents=True, exist_ok=True)
     args.out.write_text(text, encoding="utf-8")
     say(f"Wrote {args.out} for {cluster.info}, with the streams {', '.join(stream.name for stream in config.streams)}.")
+    say("Add a channel under `alerts`, so that someone is paged; then run `tierwatch check`.")

@@ -13,7 +13,7 @@ def run(args: argparse.Namespace) -> int:
     from tierwatch.installer import install
 
     config, failed = read_config_or_cluster(args), False
-    for result, what, detail in install(config, Cluster.connect(config.cluster)):
+    for result, what, detail in install(config, Cluster.connect(config.cluster), defaults_only=bool(args.url)):
         say(f"{result:<10}{what}: {detail}")
         failed |= result == "failed"
     return int(failed)

@@ -22,7 +22,20 @@ def priority(config: Config, template: Document) -> int:
     return template["priority"] + 2 * len(config.prefix)
 
 
+def refuse_lookalikes(config: Config, cluster: Cluster) -> None:
+    """Under the prefix `site`, a template or a retention policy would take over the site's `site-windows-events`."""
+    patterns = Indices(config.prefix).pattern("windows", "anomalies", "models")
+    mapped = look_up(cluster, f"/{patterns}/_mapping") or {}
+    if others := sorted(index for index in mapped if not _may_be_own(config, index, mapped[index]["mappings"])):
+        raise ClusterError(f"{others[0]} is not Tierwatch's, but its name matches {patterns}; choose another `prefix`")
+
+
+def _may_be_own(config: Config, index: str, mappings: Document) -> bool:
+    return _is_mapped_as_own(mappings) or bool(re.fullmatch(f"{re.escape(config.prefix)}-{_MONTHLY}", index))
+
+
 def install_templates(config: Config, cluster: Cluster) -> str:
+    refuse_lookalikes(config, cluster)
     wanted = templates(config.prefix)
     for name, template in wanted.items():
         cluster.define(f"/_index_template/{name}", {**template, "priority": priority(config, template)})

@@ -7,7 +7,7 @@ from tierwatch.cluster.client import Cluster
 from tierwatch.config.schema import Config
 from tierwatch.indices import templates
 from tierwatch.installer.definitions import definition
-from tierwatch.installer.indices import own_indices, priority
+from tierwatch.installer.indices import own_indices, priority, refuse_lookalikes
 from tierwatch.installer.parts import Installed, Unsupported, look_up, removable, skipped_if_absent
 from tierwatch.times import spoken_duration
 
@@ -17,6 +17,7 @@ def install_retention(config: Config, cluster: Cluster) -> str:
         # A policy from an earlier setup would go on deleting.
         earlier = [part.remove() for part in find_retention(config, cluster) if part.remove]
         raise Unsupported("`retention` is empty in the config" + ", so the earlier policy was removed" * bool(earlier))
+    refuse_lookalikes(config, cluster)
     is_ism = cluster.info.flavour == "opensearch"
     with skipped_if_absent(
         f"{cluster.info} has no {'ISM' if is_ism else 'ILM'} here; delete old months of "

@@ -26,7 +26,8 @@ class Survey(NamedTuple):
     """What could not be looked at, and why."""
 
 
-def install(config: Config, cluster: Cluster) -> Iterator[Result]:
+def install(config: Config, cluster: Cluster, defaults_only: bool = False) -> Iterator[Result]:
+    """`defaults_only` says that no config was read, so what an earlier one has set must stay."""
     config = replace(config, kibana=for_server(config.kibana, cluster.info))
     steps: dict[str, Callable[[Config, Cluster], str]] = {
         "index templates": install_templates,
@@ -37,8 +38,11 @@ def install(config: Config, cluster: Cluster) -> Iterator[Result]:
         "dashboards": install_dashboards,
         "alerts": install_alerts,
     }
+    configured = {"retention": find_retention, "alerts": find_alerts} if defaults_only else {}
     for name, step in steps.items():
         try:
+            if name in configured and any(configured[name](config, cluster)):
+                raise Unsupported("installed already; only a setup with the config changes it")
             yield "installed", name, step(config, cluster)
         except Unsupported as reason:
             yield "skipped", name, str(reason)

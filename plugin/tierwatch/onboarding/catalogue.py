@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from tierwatch.cluster.client import Cluster, index_path
 from tierwatch.cluster.fields import FieldMap
 from tierwatch.errors import ClusterError, NoIndexError
+from tierwatch.indices import templates
 
 _VERSION = r"v?\d+\.\d+\.\d+(?:-(?:snapshot|alpha\d*|beta\d*|rc\d*))?"
 _DATE = r"(?:19|20)\d\d(?:[-_.]?w?\d\d){0,4}"
@@ -16,7 +17,6 @@ _MOVING_RUN = re.compile(rf"(?<![^-_.:]){_MOVING}(?:[-_.](?:{_MOVING}|\d+$))*")
 _BACKING_INDEX = re.compile(r"(?:partial-|restored-)*\.ds-(.+?)(?:-\d{4}\.\d\d\.\d\d)?-\d{6}")
 _AGENT_SYSTEM_METRICS = re.compile(r"(?<=^metrics-system\.)[a-z_]+(?=-)")
 
-_RESULT_KINDS = ("windows", "anomalies", "models", "incidents", "notifications", "verdicts", "health", "state")
 _STACK_OWN = (
     ".*",
     "security-auditlog*",
@@ -72,11 +72,11 @@ def find_families(
         "tierwatch",
         *(name.removesuffix("-verdicts") for name in members if name.endswith("-verdicts")),
     }
-    results = [f"{start}-{kind}{tail}" for start in prefixes for kind in _RESULT_KINDS for tail in ("", "-*")]
+    results = [name for start in prefixes for each in templates(start).values() for name in each["index_patterns"]]
     return [
         family
         for pattern, names in sorted(members.items())
-        if not _matches(pattern, results)
+        if pattern not in results and not all(lasting_pattern(name) in results for name in names)
         for family in _bounded(cluster, pattern, sorted(names), on_note)
     ]
 

@@ -4,14 +4,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from tierwatch.cluster.client import Cluster
-from tierwatch.cluster.fields import FieldMap
+from tierwatch.cluster.fields import NUMBERS, FieldMap
 from tierwatch.config.schema import Config, Stream, as_query
 from tierwatch.errors import ClusterError, ConfigError, TierwatchError
 from tierwatch.onboarding import reading
 from tierwatch.onboarding.catalogue import Family, find_families
 from tierwatch.onboarding.splitting import split
-from tierwatch.onboarding.survey import Survey, all_of, none_of
+from tierwatch.onboarding.survey import Survey, all_of, any_of, none_of
+from tierwatch.source import Document, matching
 from tierwatch.times import spoken_duration
+
+_MOST_CLAUSES = 200
+"""Servers refuse a query of more than about a thousand."""
 
 Reach = tuple[Stream, set[str]]
 """A stream, and the indices that it reads."""
@@ -53,10 +57,7 @@ def _unwatched_in(family: Family, survey: Survey, reaches: list[Reach], now: flo
     if not readers:
         yield f"{family.pattern} has {survey.count:,} documents in {span}; `tierwatch init --index` proposes streams"
         return
-    watched = [
-        all_of([{"terms": {"_index": sorted(indices)}}, *([as_query(stream.filter)] if stream.filter else [])])
-        for stream, indices in readers
-    ]
+    watched = [all_of([{"terms": {"_index": sorted(indices)}}, *_reads(stream, survey)]) for stream, indices in readers]
     rest = survey.narrowed(none_of(watched))
     reads_metrics = any(stream.kind == "metrics" for stream, _ in readers)
     for part in split(rest) if rest.count else ():
@@ -64,3 +65,15 @@ def _unwatched_in(family: Family, survey: Survey, reaches: list[Reach], now: flo
         if part.survey.count and not (reads_metrics and reading.is_system_metrics(part.survey)):
             which = f" with {part.field} {part.value}" if part.field else ""
             yield f"{family.pattern} has {part.survey.count:,} documents{which} in {span} that no stream reads"
+
+
+def _reads(stream: Stream, survey: Survey) -> Iterator[Document]:
+    """A stream of measurements passes over documents that hold none of its numbers."""
+    if stream.filter:
+        yield as_query(stream.filter)
+    if stream.kind == "values":
+        yield {"exists": {"field": stream.fields.value}}
+    elif stream.kind == "metrics" and (patterns := [*stream.metrics.gauges, *stream.metrics.counters]):
+        names = matching(survey.fields.names(NUMBERS), patterns)
+        if len(names) <= _MOST_CLAUSES:
+            yield any_of([{"exists": {"field": name}} for name in names]) if names else {"match_none": {}}
