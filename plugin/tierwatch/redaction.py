@@ -9,12 +9,14 @@ BLANK = "***"
 # Keys are judged by how they end, so that any prefix is covered: db_password, PGPASSWORD, X-Amz-Signature.
 _KEY_ENDINGS = (
     r"pass(?:w(?:or)?d|phrase|code)|secrets?|tokens?|credentials?|signature|macaroon|authz|jwt|cookie|sessionid"
-    r"|(?:api|access|secret|private|account|shared|signing|encryption|license|auth|master|client)[_-]?key(?:[_-]?id)?"
+    r"|(?:api|access|secret|private|account|shared|signing|encryption|license|auth|master|client|routing)"
+    r"[_-]?key(?:[_-]?id)?"
     r"|(?:pass(?:word)?|secret|token)[_-]?(?:hash|value|id|str|data|base|\d)|secret[_-]?key[_-]?base"
     r"|(?<![a-z])(?:pass|pwd|pw|psk|otp|sig|auth)|(?-i:(?<=[a-z])(?:Pass|Pwd))|(?:bind|root)pw|sshpass"
+    r"|(?<=[?&])key|(?:password|secret)s?_(?!file|path|env|len|min|max|exp|pol|age|chang|auth|req|enc|name)[a-z]{1,12}"
 )
 _QUOTE = r"(?:\\*[\"']|&quot;|%22)"
-_VALUE = r"""(?:(?P<quote>\\*["'])(?P<quoted>(?:(?!(?P=quote))(?:\\.|[^\n]))*+)|(?P<bare>[^\s&"'<>]++))"""
+_VALUE = r"""(?:(?P<quote>\\*["'])(?P<quoted>(?:(?!(?P=quote))(?:\\.|[^\n]))*+)|(?P<bare>(?:[^\s&"'<>]|&(?![\w.-]+[=;]))++))"""
 _PAIR = re.compile(
     rf"(?i)(?P<key>{_KEY_ENDINGS})(?P<sign>{_QUOTE}?\]?[ \t]*+(?:=>|:=|=|:(?!:)|%3D)[ \t]*+(?:\[ ?)?(?:[ub](?=['\"]))?)"
     rf"(?:(?:bearer|basic) )?{_VALUE}"
@@ -26,8 +28,9 @@ _SQL = re.compile(rf"(?i)(?P<key>identified by|(?:with|encrypted|set) password)(
 _PROSE = re.compile(
     r"(?i)(?:expired|invalid|missing|required|not|no|none|null|nil|true|false|yes|unknown|denied|failed|failure|error"
     r"|rejected|revoked|refused|empty|ok|valid|incorrect|wrong|bad|mismatch|unable|cannot|could|timeout|timed"
-    r"|connection|permission|the|is|has|was|authentication|verification|unauthorized|forbidden|success(?:ful)?)[.,;:!)]*"
+    r"|connection|permission|signature|too|user|the|is|has|was|authentication|verification|unauthorized|forbidden|success(?:ful)?)[.,;:!)]*"
 )
+_NAMES_NO_SECRET = re.compile(r"(?i)(?:space[ _-]?token|/etc/passwd)$")
 
 _SCHEME = r"(?:basic|bearer|digest|negotiate|ntlm|token|apikey|splunk|aws[\w-]*|[\w-]*hmac[\w-]*)"
 _WHOLE = [
@@ -43,11 +46,15 @@ _WHOLE = [
         ),
         (r"(?i)(\b(?:set-)?cookie: *)[\w.-]+=[^\n\"']+", rf"\1{BLANK}"),
         (r"(?i)(\bbearer(?: +|%20|\+))(?:(?=[a-z]*+[\d_~+/=-])|(?=[a-z.]{16}))[\w.~+/=%-]{4,}", rf"\1{BLANK}"),
-        (r"(://)[^\s/@:]*+:[^\s/]+(?=@)", rf"\1{BLANK}"),
+        (r"(://)[^\s/@:]*+:(?:[^\s/]+|(?!\d*/)[^\s@]+)(?=@)", rf"\1{BLANK}"),
+        (r"\b((?:pagerduty|slack|mmosts?|msteams|workflows?|tgram|discord|opsgenie)://)\S+", rf"\1{BLANK}"),
+        (r"(\b(?:sshpass +-p *|(?:mysql|mariadb)\w*(?: +\S+){0,12}? +-p))\S+", rf"\1{BLANK}"),
+        (r"(?i)((?:password|secret|token)[\"']? +value=([\"']))[^\n]*?(?=\2)", rf"\1{BLANK}"),
+        (r"(?i)((?:password|secret|token|credential)s?[\"'] *: *\[) *[\"'][^\]\n]*", rf"\1{BLANK}"),
         (r"(https?://)[\w-]{20,}(?=@)", rf"\1{BLANK}"),
         (r"((?<!\S)(?:-u|--user)[ =][^\s:]++:)\S+", rf"\1{BLANK}"),
         (r"(?i)(<(?:\w+:)?[\w-]{0,40}?(?:password|secret|token|api[_-]?key)>)[^<]+(?=</)", rf"\1{BLANK}"),
-        (r"(hooks\.slack\.com/services/|/hooks/(?=[a-z0-9]{26}\b)|/api/webhooks/)[\w/-]+", rf"\1{BLANK}"),
+        (r"(hooks\.slack\.com/services/|/hooks/(?=[a-z0-9]{26}\b)|/api/webhooks/|/webhookb2/)[\w/@-]+", rf"\1{BLANK}"),
         # JSON web tokens, macaroons in both serialisations, and tokens that their issuers mark by a prefix.
         (r"(?<![A-Za-z0-9])eyJ[\w-]{6,}+(?:\.[\w-]*+){1,4}|(?<=%20)eyJ[\w.-]{12,}", BLANK),
         (r"(?:MDA[\w+/]{2}[GWm2]xvY2F0aW9u|\bAg[EI](?=[\w+/-]*[0-9])[\w+/-]{50})[\w+/=%-]*", BLANK),
@@ -57,7 +64,7 @@ _WHOLE = [
 ]
 # Most lines hold none of these, and skip the rest.
 _MAY_HOLD_ONE = re.compile(
-    r"pass|pw|secret|token|cred|sig|auth|macaroon|jwt|cookie|session|key|psk|otp|bearer|identified|hooks|@|-u"
+    r"pass|pw|secret|token|cred|sig|auth|macaroon|jwt|cookie|session|key|psk|otp|bearer|identified|hook|@|-u|-p|://"
     r"|eyj|mda|ag[ei][\w+/-]{50}|gh[pousr]_|github_pat|glpat|xox|hvs\.|sk[-_]|gaaaaa|akia|asia|zteos"
 )
 _CERTIFICATE_NAME = re.compile(r"(?i)\b(CN|emailAddress|E|UID)=(?:[^/,'\">#.]|\.(?=\S)|(?<=\w)'(?=\w))+")
@@ -101,12 +108,15 @@ class Cleaner:
 
 
 def _blank_value(pair: re.Match[str]) -> str:
+    # A space token names a storage area, and /etc/passwd a file.
+    if _NAMES_NO_SECRET.search(pair.string[max(0, pair.start() - 6) : pair.end("key")]):
+        return pair[0]
     bare = pair["bare"]
     if bare is None:
         return f"{pair['key']}{pair['sign']}{pair['quote']}{BLANK}" if pair["quoted"] else pair[0]
     is_prose = "=" not in pair["sign"] and _PROSE.fullmatch(bare)
     is_working_directory = pair["key"] == "PWD" and bare.startswith("/")
-    if is_prose or is_working_directory or bare.startswith(("{", BLANK)):
+    if is_prose or is_working_directory or bare == "{" or bare.startswith(BLANK):
         return pair[0]
     closing = bare[len(bare.rstrip(",;)]}")) :]
     return f"{pair['key']}{pair['sign']}{BLANK}{closing}"

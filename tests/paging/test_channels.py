@@ -20,8 +20,9 @@ from tests.support.rig import FakeClock
 from tests.support.site import Site
 from tierwatch.channels import open_channels
 from tierwatch.channels.contract import Undelivered
-from tierwatch.channels.delivery import Courier
+from tierwatch.channels.delivery import Courier, send_now
 from tierwatch.config.alerts import Alerts, ChannelSettings
+from tierwatch.config.loader import parse_config
 from tierwatch.documents.notification import Delivery
 from tierwatch.errors import ConfigError
 from tierwatch.results.memory import MemoryResults
@@ -113,13 +114,15 @@ def test_alertmanager_fires_for_each_page_and_resolves_them_all(story, alertmana
 
 
 @responses.activate
-def test_pagerduty_resolves_the_alert_that_it_opened(story):
+def test_pagerduty_rings_for_each_page_and_resolves_them_all(story):
     responses.post("https://events.pagerduty.com/v2/enqueue", status=202)
-    for notice in story:
-        channel("pagerduty://routingkey@apikey").send(notice)
+    for position, notice in enumerate(story):
+        channel("pagerduty://routingkey@apikey").send(notice, story[:position])
     events = [json.loads(call.request.body) for call in responses.calls]
-    assert [event["event_action"] for event in events] == ["trigger", "trigger", "resolve"]
-    assert len({event["dedup_key"] for event in events}) == 1
+    assert [event["event_action"] for event in events] == ["trigger", "trigger", "resolve", "resolve"]
+    first, second, *resolved = (event["dedup_key"] for event in events)
+    assert first != second
+    assert resolved == [first, second]
     assert len(events[0]["payload"]["summary"]) <= 1024
 
 
@@ -149,6 +152,22 @@ def test_an_address_is_never_quoted(story, caplog):
                 failing.send(story[0])
             errors.append(refused.value)
     assert "s3cret" not in f"{errors}{caplog.text}"
+
+
+@pytest.mark.parametrize(
+    "entry", ["{url:https://h/s3cret}", "{type: https://h/s3cret}", "{url: mailto://u:p,s3cret,x@h}"]
+)
+def test_a_mistyped_channel_is_not_quoted(entry):
+    with pytest.raises(ConfigError, match="line 1") as error:
+        parse_config(f"alerts: {{channels: {{a: {entry}}}}}")
+    assert "s3cret" not in str(error.value)
+
+
+def test_an_address_that_cannot_be_read_fails_its_channel_alone(story, tmp_path):
+    with serving(lambda *request: (200, {})) as url:
+        alerts = Alerts(webhook_url=url, channels={"lost": ChannelSettings(url_file=tmp_path / "gone")})
+        deliveries = send_now(story[0], open_channels(alerts, strict=False))
+    assert [delivery.status for delivery in deliveries.values()] == ["delivered", "failed"]
 
 
 def test_a_channel_that_hangs_delays_no_other(story):

@@ -133,7 +133,11 @@ class Histories(RuleBasedStateMachine):
         self._nothing_is_new_twice(notices)
         last_turns = {notice.incident_id: notice.action for notice in notices if notice.action in (*PAGES, *ENDINGS)}
         assert last_turns.keys() <= incidents.keys()
-        assert all(incidents[name].status == "open" for name, action in last_turns.items() if action in PAGES)
+        # A fault that a mute moved into another incident is not over.
+        going_on = {symptom.key for incident in self._open() for symptom in incident.symptoms}
+        for incident in (incidents[name] for name, action in last_turns.items() if action in PAGES):
+            assert incident.status != "retracted"
+            assert any(symptom.key in going_on for symptom in incident.symptoms)
 
     def _all_is_told(self, told):
         """Judged on the stored anomalies, so that it does not depend on how incidents are made."""

@@ -294,3 +294,68 @@ def test_the_incident_of_a_removed_stream_is_closed_and_told(site):
     site.sources["renamed"] = Lines("xy", 6)
     site.follow(3, 3, 27, 28)
     assert site.inbox.actions == ["opened", "resolved"]
+
+
+def test_a_false_verdict_on_a_blip_does_not_cover_a_later_death(site):
+    site.lines.scale("a", at(3, 1), at(3, 1.25), 0)
+    site.lines.scale("a", at(3, 1.5), at(4), 0)
+    site.run(3, 1.25)
+    site.label(site.incidents[0], "false")
+    site.follow(3, 1.5, 1.75, 2, 6)
+    assert site.told == [("opened", "a"), ("opened", "a"), ("resolved",)]
+
+
+def test_a_false_verdict_does_not_cover_what_gets_worse(site):
+    site.lines.scale("a", at(3, 1), at(3, 1.5), 3)
+    site.lines.scale("a", at(3, 2.25), at(3, 3), 100)
+    site.run(3, 1.5)
+    site.label(site.incidents[0], "false")
+    site.follow(3, 2, 2.5, 3)
+    assert [notice.severity for notice in site.inbox.notices] == ["medium", "high"]
+
+
+def test_what_was_acknowledged_and_retracted_is_told_when_it_comes_back(site):
+    site.lines.scale("a", at(3, 1), at(3, 1.5), 0)
+    site.run(3, 1.5)
+    site.acknowledge(site.incidents[0])
+    site.lines.scale("a", at(3, 1), at(3, 1.5), 1)
+    site.run(3, 1.5)
+    site.lines.scale("a", at(3, 1.5), at(4), 0)
+    site.follow(3, 1.75, 2, 3)
+    assert site.inbox.actions[:2] == ["opened", "retracted"]
+    assert [places for _, *places in site.told[2:]] == [["a"]]
+
+
+def test_muting_a_dead_host_does_not_resolve_it(site):
+    site.lines.scale("a", at(3, 1), at(3, 8), 0)
+    site.run(3, 2)
+    site.store.write_mute(StoredMute("m", at(3, 2), Mute("a", start=at(3, 2), end=at(3, 9))))
+    site.follow(3, 2.25, 5, 8)
+    assert site.inbox.actions == ["opened"]
+    site.run(3, 11)
+    assert site.inbox.actions == ["opened", "resolved"]
+
+
+def test_a_broken_channel_s_pages_go_to_the_one_that_replaces_it(site):
+    site.inbox.error = "answered 404"
+    site.lines.scale("a", at(3, 1), at(3, 2), 0)
+    site.follow(3, 2, 5)
+    site.settings["alerts"] = {"channels": {"chat": {"type": "webhook", "url": "https://example.org/chat"}}}
+    site.follow(3, 6, 7)
+    assert site.inboxes["chat"].actions == ["opened", "resolved"]
+
+
+def test_a_stream_that_recovers_says_what_was_missed(site):
+    site.lines.broken = True
+    site.lines.scale("a", at(3, 1), at(3, 3), 0)
+    site.run(3, 0.5)
+    site.lines.broken = False
+    site.run(3, 6)
+    assert "logs on a has been silent" in site.inbox.notices[-1].details[0]
+
+
+def test_a_host_that_is_back_after_a_week_is_no_surge():
+    site = Site(days=14)
+    site.lines.scale("a", at(3), at(12), 0)
+    site.follow(3, 1, 9 * 24, 9 * 24 + 1, 9 * 24 + 3)
+    assert [action for action in site.inbox.actions if action != "resolved"] == ["opened"]

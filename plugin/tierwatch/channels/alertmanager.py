@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from tierwatch.channels.contract import alerts_meant
 from tierwatch.channels.webhook import post_json
-from tierwatch.documents.notification import ENDINGS, PAGES, Notification
+from tierwatch.documents.notification import Notification
 from tierwatch.paging.text import plain_body
 from tierwatch.terminal import plain
 from tierwatch.times import HOUR, WEEK, to_iso
@@ -13,6 +14,7 @@ _PATH = "/api/v2/alerts"
 _NAMES = {"health": "TierwatchStream", "digest": "TierwatchDigest", "test": "TierwatchTest"}
 # An alert without an end is resolved after five minutes, unless it is posted again.
 _UNTIL_RESOLVED = 52 * WEEK
+_WITHOUT_ENDING = 12 * HOUR  # the digest, a test, and the word of a worker that may be restarted before it recovers
 
 
 class Alertmanager:
@@ -22,14 +24,9 @@ class Alertmanager:
         self._url = url.rstrip("/").removesuffix(_PATH) + _PATH
 
     def send(self, notice: Notification, earlier: Sequence[Notification] = ()) -> None:
-        firing: list[Notification] = []
-        for other in earlier:
-            if other.action in (*PAGES, *ENDINGS):
-                firing = [] if other.is_good_news else [*firing, other]
+        lifetime = 0 if notice.is_good_news else _UNTIL_RESOLVED if notice.stream else _WITHOUT_ENDING
         # A reminder posts the pages again, which brings them back after Alertmanager has restarted.
-        shown = firing if firing and notice.action in ("reminder", *ENDINGS) else [notice]
-        lifetime = 0 if notice.is_good_news else HOUR if notice.action in ("digest", "test") else _UNTIL_RESOLVED
-        post_json(self._url, [_alert(page, notice.time + lifetime) for page in shown])
+        post_json(self._url, [_alert(page, notice.time + lifetime) for page in alerts_meant(notice, earlier)])
 
 
 def _alert(notice: Notification, end: float) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import math
+import re
 import types
 import typing
 from collections.abc import Iterable, Mapping
@@ -233,10 +234,14 @@ class _Reader:
             self._refuse_lookalikes(name_node, key)
         close = difflib.get_close_matches(name.lower(), choices, n=1)
         fix = f"did you mean {close[0]!r}?" if close else f"the keys here are {', '.join(choices)}"
-        self._fail(name_node, _join(key, name), f"unknown key; {fix}")
+        # YAML cuts an address that lacks quotes into keys.
+        may_be_secret = key.startswith("alerts.channels.") and not (close and name.isidentifier())
+        self._fail(name_node, key if may_be_secret else _join(key, name), f"unknown key; {fix}")
 
     def _fail(self, node: yaml.Node, key: str, problem: str) -> NoReturn:
         where = f"{self._path}, line {node.start_mark.line + 1}"
+        if key.startswith("alerts"):
+            key, problem = (re.sub(r"\w+://\S*", "(an address)", text) for text in (key, problem))
         raise ConfigError(f"{where}: {key}: {problem}" if key else f"{where}: {problem}") from None
 
 

@@ -35,6 +35,10 @@ class Symptom:
     catch_up: bool = False
     ongoing: bool = False
 
+    @property
+    def key(self) -> tuple[str, str, str, str]:
+        return self.stream, self.kind, self.place, self.subject
+
     def is_same_as(self, seen: "Symptom") -> bool:
         """Whether someone who saw `seen` knows of this."""
         is_alike = (self.stream, self.kind, self.subject) == (seen.stream, seen.kind, seen.subject)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tierwatch.config.schema import Mute
-from tierwatch.documents.findings import Severity
+from tierwatch.documents.findings import Severity, rank
 from tierwatch.documents.incident import Symptom
 from tierwatch.times import Period
 
@@ -40,7 +40,9 @@ class Verdict:
         return self.verdict == "false" or self.severity in ("normal", "low")
 
     def dismisses(self, symptom: Symptom) -> bool:
-        return self.is_dismissal and any(map(symptom.is_same_as, self.symptoms))
+        """That it was harmless says nothing of it once it is worse."""
+        no_milder = (seen for seen in self.symptoms if rank(seen.severity) >= rank(symptom.severity))
+        return self.is_dismissal and any(map(symptom.is_same_as, no_milder))
 
 
 @dataclass(frozen=True)

@@ -60,10 +60,13 @@ def _pools(anomalies: Sequence[Anomaly], verdicts: Sequence[Verdict], quiet: int
     dismissals = [verdict for verdict in verdicts if verdict.is_dismissal and verdict.period.end >= earliest]
     owners: dict[int, set[str]] = defaultdict(set)
     for course in follow_courses(anomalies, quiet) if dismissals else ():
-        symptom = course.sketch()
-        owner = next((verdict.incident_id for verdict in dismissals if verdict.dismisses(symptom)), "")
-        for anomaly in course.anomalies:
-            owners[id(anomaly)].add(owner)
+        judged, owner = course, ""
+        for verdict in dismissals:
+            if verdict.dismisses((part := course.until_relapse(verdict.period.end)).sketch()):
+                judged, owner = part, verdict.incident_id
+                break
+        for position, anomaly in enumerate(course.anomalies):
+            owners[id(anomaly)].add(owner if position < len(judged.anomalies) else "")
     pools = defaultdict(list)
     for anomaly in anomalies:
         pools[min(owners.get(id(anomaly), [""]))].append(anomaly)

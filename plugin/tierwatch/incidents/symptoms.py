@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
-from tierwatch.documents.findings import SEVERITIES, Anomaly, rank
+from tierwatch.documents.findings import Anomaly, rank
 from tierwatch.documents.incident import Symptom, series_of
 from tierwatch.source import ALL
 from tierwatch.times import Period
@@ -30,7 +31,16 @@ class Course:
         """Enough of its symptom to compare with another."""
         notable = self.notable
         first, period = notable[0], Period(notable[0].period.start, max(item.period.end for item in notable))
-        return Symptom(first.origin.stream, first.kind, self.place, first.subject, period, period, first.entity)
+        severity = max((anomaly.severity for anomaly in notable), key=rank)
+        names = first.origin.stream, first.kind, self.place, first.subject
+        return Symptom(*names, period, period, first.entity, severity)
+
+    def until_relapse(self, after: int) -> "Course":
+        """Without a silence that began after that instant, once lines had come back."""
+        for position, (earlier, later) in enumerate(pairwise(self.anomalies), 1):
+            if later.kind == "silence" and later.period.start > earlier.period.end and later.period.start >= after:
+                return Course(self.place, self.anomalies[:position])
+        return self
 
 
 def follow_courses(anomalies: Iterable[Anomaly], quiet: int) -> list[Course]:
@@ -38,7 +48,7 @@ def follow_courses(anomalies: Iterable[Anomaly], quiet: int) -> list[Course]:
     latest: dict[tuple[str, str, str, str, bool], Course] = {}
     for anomaly in sorted(anomalies, key=lambda item: (item.period, series_of(item), item.kind, item.subject)):
         stream, (start, end) = anomaly.origin.stream, anomaly.period
-        # A host that came back and stops again is news, however soon. Other trouble comes in waves.
+        # A host that was back for two windows and stops again is news. Other trouble comes in waves.
         reach = end + (2 * (end - start) if anomaly.kind == "silence" else max(quiet, anomaly.linger))
         for place in [ALL] if silences_stream(anomaly) else anomaly.blamed or [ALL]:
             key = stream, anomaly.kind, place, anomaly.subject, anomaly.muted
@@ -66,7 +76,6 @@ def symptoms_of(anomalies: Sequence[Anomaly], quiet: int, scored_until: Mapping[
         lead = min(notable, key=lambda anomaly: position[id(anomaly)])
         symptom = replace(
             course.sketch(),
-            severity=SEVERITIES[max(rank(anomaly.severity) for anomaly in notable)],
             message=lead.message,
             evidence=_evidence(notable),
             selector=lead.selector,

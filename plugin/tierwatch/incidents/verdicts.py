@@ -63,7 +63,7 @@ def symptoms_shown(incident: Incident) -> tuple[Symptom, ...]:
         return tuple(incident.symptoms)
     # Format 1 kept no symptoms.
     return tuple(
-        Symptom(run.stream, kind, run.entity, "", run.period, run.period)
+        Symptom(run.stream, kind, run.entity, "", run.period, run.period, severity=run.severity)
         for run in incident.members
         for kind in incident.kinds
         if kind != "silence" or run.entity in incident.silent

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 from tierwatch.config.schema import Config
@@ -23,8 +24,9 @@ def page(
     """Returns the ids of those that now stand told as open."""
     records, is_muted = read_records(store, incidents, verdicts), _mute_test(config)
     notices: list[Notification] = []
+    open_symptoms = [symptom for incident in incidents if incident.status == "open" for symptom in incident.symptoms]
     for incident in incidents:
-        record = records[incident.id]
+        record = replace(records[incident.id], open_symptoms=open_symptoms)
         while decision := decide(incident, record, is_muted, now, config.alerts.remind_every):
             # Clocks of two workers may differ, and notices are delivered in order of time.
             time = max([now, *(earlier.time for earlier in record.notices)])
@@ -33,6 +35,20 @@ def page(
             record = records[incident.id] = record.with_notice(notices[-1])
     store.add_notifications(notices)
     return {incident.id for incident in incidents if records[incident.id].is_told_open(incident.id)}
+
+
+def redirect(store: Store, config: Config, now: float) -> None:
+    """What still waits for a channel that the config has lost goes by today's routes instead."""
+    alerts, streams = config.alerts, {stream.name for stream in config.streams}
+    for notice in store.undelivered(untried_since=now):
+        lost = {name for name, item in notice.deliveries.items() if item.is_waiting} - alerts.all_channels.keys()
+        if lost and notice.stream in streams and notice.time > now - alerts.give_up_after:
+            on_topic = store.notifications_of([notice.incident_id]) if notice.incident_id else []
+            routed = addressed(notice, alerts, [other for other in on_topic if other.order < notice.order]).deliveries
+            if routed:
+                kept = {name: item for name, item in notice.deliveries.items() if name not in lost}
+                store.update_notification(replace(notice, deliveries={**routed, **kept}))
+                store.results.refresh("notifications")
 
 
 def read_records(store: Store, incidents: Sequence[Incident], verdicts: Sequence[Verdict]) -> dict[str, Record]:

@@ -9,7 +9,7 @@ from tierwatch.documents.notification import ENDINGS, Notification
 from tierwatch.incidents.summary import Link, with_others
 from tierwatch.paging.decision import Decision, Record
 from tierwatch.source import ALL
-from tierwatch.times import spoken_duration, spoken_time
+from tierwatch.times import DAY, spoken_duration, spoken_time
 
 _OTHER_KINDS = 3
 _PLACES_NAMED = 5
@@ -79,7 +79,10 @@ def _ending(incident: Incident, record: Record, zone: str) -> tuple[str, list[st
     if incident.status == "retracted":
         return told, [], ["Scored again, with late documents or new settings, its windows show no fault."]
     start, end = incident.period
-    return told, [], [f"It began {spoken_time(start, zone)}, and was last seen {spoken_duration(end - start)} later."]
+    advice = [f"It began {spoken_time(start, zone)}, and was last seen {spoken_duration(end - start)} later."]
+    if end - start >= DAY:
+        advice.append("What lasts for days comes to count as normal, so check that it has really recovered.")
+    return told, [], advice
 
 
 def _where(symptoms: Sequence[Symptom]) -> str:

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 
 from tierwatch.config.schema import Mute
 from tierwatch.documents import document_id
+from tierwatch.documents.findings import rank
 from tierwatch.documents.incident import Symptom
 from tierwatch.documents.responses import Acknowledgement, Lesson, StoredMute, Verdict
 from tierwatch.incidents.verdicts import VerdictRequest
@@ -92,8 +93,9 @@ def _read_verdict(document: Document) -> Verdict:
         symptoms = tuple(map(read_symptom, fields["symptoms"]))
     else:
         # Format 1 kept no symptoms, but its lessons say what the person saw.
-        seen = dict.fromkeys((lesson.stream, lesson.kind, lesson.entity) for lesson in lessons)
-        symptoms = tuple(Symptom(*names, "", period, period) for names in seen)
+        by_severity = sorted(lessons, key=lambda lesson: rank(lesson.severity))
+        seen = {(lesson.stream, lesson.kind, lesson.entity): lesson.severity for lesson in by_severity}
+        symptoms = tuple(Symptom(*names, "", period, period, severity=worst) for names, worst in seen.items())
     return Verdict(
         said.incident_id, said.verdict, said.severity, said.note, period, fields["service"], lessons, symptoms
     )

@@ -24,11 +24,16 @@ def label(store: Store, request: VerdictRequest, now: float, cleaner: Cleaner = 
 def acknowledge(store: Store, start_of_id: str, now: float, note: str | None = None) -> Incident:
     """The id in a page stays good after its incident was merged into another."""
     incidents = store.incidents()
-    incident, by_id = find_incident(incidents, start_of_id), {item.id: item for item in incidents}
-    while incident.superseded_by in by_id:
-        incident = by_id.pop(str(incident.superseded_by))
+    successors = {item.id: item.superseded_by for item in incidents if item.superseded_by}
+
+    def heir(name: str) -> str:
+        return heir(successors[name]) if name in successors else name
+
+    by_id, named = {item.id: item for item in incidents}, find_incident(incidents, start_of_id)
+    incident = by_id.get(heir(named.id), named)
     # A symptom that was found but not yet told is news to whoever answers a page.
-    told = [symptom for notice in store.notifications_of([incident.id]) for symptom in notice.symptoms]
+    family = [incident.id, *(name for name in successors if heir(name) == incident.id)]
+    told = [symptom for notice in store.notifications_of(family) for symptom in notice.symptoms]
     shown = symptoms_shown(incident)
     seen = tuple(symptom for symptom in shown if not told or symptom.catch_up or any(map(symptom.is_same_as, told)))
     store.add_acknowledgement(Acknowledgement(incident.id, now, seen, note and Cleaner().text(note)))

@@ -19,6 +19,7 @@ from tierwatch.errors import NoIndexError, StateError, TierwatchError
 from tierwatch.kibana.links import for_server
 from tierwatch.paging.digest import tell_digest
 from tierwatch.paging.health import tell_health
+from tierwatch.paging.pager import redirect
 from tierwatch.redaction import Cleaner, redact
 from tierwatch.results import Results
 from tierwatch.results.indexed import IndexedResults
@@ -78,7 +79,7 @@ class Worker:
         return source
 
     def open_channels(self) -> dict[str, Channel]:
-        return open_channels(self.config.alerts)
+        return open_channels(self.config.alerts, strict=False)
 
     def link_target(self) -> Kibana:
         return for_server(self.config.kibana, self.cluster.info)
@@ -153,6 +154,7 @@ class Worker:
             latest = {**before, **{item.stream: item for item in fresh}}
             tell_health(store, alerts, (latest[item.name] for item in self.config.streams if item.name in latest), now)
             tell_digest(store, self.config, now)
+            redirect(store, self.config, now)
             Courier(store, alerts, self.clock, lease.keep_alive).deliver(self.open_channels())
         # Health comes last, so that a worker that scores but cannot keep incidents counts as stalled.
         store.write_health(fresh)

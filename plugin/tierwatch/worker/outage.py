@@ -36,5 +36,5 @@ class Outage:
 
 
 def _send(notice: Notification, alerts: Alerts, names: set[str]) -> set[str]:
-    channels = {name: channel for name, channel in open_channels(alerts).items() if name in names}
+    channels = {name: channel for name, channel in open_channels(alerts, strict=False).items() if name in names}
     return {name for name, delivery in send_now(notice, channels).items() if delivery.status == "delivered"}

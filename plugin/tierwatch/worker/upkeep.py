@@ -8,6 +8,7 @@ from tierwatch.documents import document_id
 from tierwatch.documents.incident import Incident
 from tierwatch.engine.correlation import Correlation, Scope, linker
 from tierwatch.incidents.verdicts import show_verdicts
+from tierwatch.paging.health import tell_health
 from tierwatch.paging.pager import page
 from tierwatch.times import DAY, END_OF_TIME, NOTHING, Period
 from tierwatch.worker.checkpoint import Checkpoint
@@ -95,5 +96,8 @@ class Upkeep:
         still_open = self._store.open_incidents([health.stream for health in removed])
         closed = [replace(old, status="closed") for old in still_open if names.isdisjoint(old.streams)]
         self._store.write_incidents(closed)
+        now = self._round.clock.now()
+        ended = [replace(health, status="ok", message="it was taken out of the config", time=now) for health in removed]
+        tell_health(self._store, self._round.config.alerts, ended, now)
         self._store.delete_health(removed)
         return closed
