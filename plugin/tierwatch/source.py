@@ -21,6 +21,14 @@ Group = tuple[str, ...]
 Statistic = Literal["avg", "max"]
 
 
+class Identified(Document):
+    """A record whose id is made of its `identity`, and so outlasts a change in what is read into it."""
+
+    def __init__(self, document: Document, identity: Document) -> None:
+        super().__init__(document)
+        self.identity = identity
+
+
 @dataclass(frozen=True)
 class LineCounts:
     """Counts for each bucket of a grid."""

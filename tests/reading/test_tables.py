@@ -1,3 +1,4 @@
+import bz2
 import json
 
 import numpy as np
@@ -132,3 +133,62 @@ def test_a_legacy_code_page_is_named_or_noted(parse):
     parse("t.csv", saved)
     assert "--encoding" in parse.said
     assert (parse("t.csv", saved, "--encoding", "cp1251")[0]["host"], parse.said) == ("Дубна", "")
+
+
+@pytest.mark.parametrize("first", ["1", ""])
+@pytest.mark.parametrize("as_json", [False, True])
+def test_a_column_that_begins_far_down_is_read(tmp_path, monkeypatch, first, as_json):
+    monkeypatch.setattr(reading, "_PAGE_CELLS", 1)
+    rows = [{"time": START - 60 * row, "a": first} for row in range(1200, 0, -1)] + [{"time": START, "a": 2, "b": 5}]
+    csv = ["time,a,b", *(f"{row['time']},{row['a']},{row.get('b', '')}" for row in rows)]
+    _, found = read(tmp_path, "\n".join(map(json.dumps, rows) if as_json else csv))
+    assert found == {((), "a"): [2, -1, -1], ((), "b"): [5, -1, -1]}
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "202403{day}{hour}",
+        "202403{day}{hour}00",
+        "202403{day}{hour}0000",
+        "24-03-{day} {hour}:00",
+        "24/03/{day} {hour}:00",
+    ],
+)
+def test_dates_in_digits_alone_or_with_a_short_year_first(parse, spelling):
+    cells = [spelling.format(day=day, hour=hour) for day in (14, 15, 16) for hour in (10, 11)]
+    rows = parse("t.csv", "time,n\n" + "".join(f"{cell},1\n" for cell in cells))
+    assert rows[-1] == {"@timestamp": "2024-03-16T11:00:00Z", "n": 1} and not parse.said
+
+
+@pytest.mark.parametrize("cell", ["2024-03-15 10:00:00 CET", "2024-03-15 10:00:00 +0100 CET", "3/15/2024 5:00 AM EDT"])
+def test_a_zone_by_its_name(parse, cell):
+    assert parse("t.csv", f"time,n\n{cell},1\n") == [{"@timestamp": "2024-03-15T09:00:00Z", "n": 1}]
+
+
+def test_a_table_is_not_read_as_a_log_in_silence(parse):
+    parse("t.csv", "time,n\n2024-03-15 10:00:00 IST,1\n2024-03-15 11:00:00 IST,1\n")
+    assert "looks like a table" in parse.said
+
+
+def test_a_host_and_a_metrics_name_tell_rows_apart_together(tmp_path):
+    series = {("a", "cpu"): 1, ("a", "mem"): 20, ("b", "cpu"): 3, ("b", "mem"): 40}
+    rows = [f"{START + step * HOUR},{host},{name},{n}\n" for step in range(3) for (host, name), n in series.items()]
+    _, found = read(tmp_path, "time,host,metric,value\n" + "".join(rows))
+    assert found == {((" ".join(names),), "value"): [n] * 3 for names, n in series.items()}
+
+
+def test_hosts_may_go_by_numbers(tmp_path):
+    rows = [f"{START + step * HOUR},{host},{10 + host}\n" for step in range(3) for host in range(2)]
+    _, found = read(tmp_path, "time,node_id,n\n" + "".join(rows))
+    assert found == {(("0",), "n"): [10] * 3, (("1",), "n"): [11] * 3}
+
+
+@pytest.mark.parametrize("row", [{"event": "lost", "level": "error", "pid": 5}, {"short_message": "lost", "level": 3}])
+def test_a_json_log_with_a_number_is_no_table(parse, row):
+    (line,) = parse("t.jsonl", json.dumps({"timestamp": START, **row}))
+    assert (line["message"], line["event"]) == ("lost", {"outcome": "failure"})
+
+
+def test_bzip2_at_any_level(parse):
+    assert len(parse("t.csv.bz2", bz2.compress(f"time,n\n{START},1\n".encode(), 1))) == 1

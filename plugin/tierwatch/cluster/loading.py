@@ -9,7 +9,7 @@ from itertools import islice
 from tierwatch.cluster.client import Action, Cluster, index_path
 from tierwatch.errors import ClusterError, ConfigError
 from tierwatch.ndjson import json_line
-from tierwatch.source import Document
+from tierwatch.source import Document, Identified
 
 _PAGE = 5000
 _REMEMBERED = 500_000
@@ -61,7 +61,9 @@ def _create(cluster: Cluster, index: str) -> None:
 
 
 def _identity(document: Document) -> Document:
-    """Without the facts that earlier versions did not read, so that a job they loaded keeps its id."""
+    """Without the facts that earlier versions did not read, so that a record they loaded keeps its id."""
+    if isinstance(document, Identified):
+        return document.identity
     if not isinstance(job := document.get("job"), dict):
         return document
     return {**document, "job": {key: value for key, value in job.items() if key not in _LATER_JOB_KEYS}}

@@ -29,6 +29,7 @@ FORMATS = (*layouts.NAMES, *_ROW_FORMATS, *jobs.FORMATS)
 _HEAD_BYTES = 256_000
 _SAMPLE = 1000
 _JSON_START = re.compile(r'(\[\s*)?\{\s*"')
+_TIME_HEADER = re.compile(r'(?i)"?@?(time|date)\w*"?[,;\t]')
 _SPOOLS: list[tempfile.TemporaryDirectory] = []
 
 
@@ -137,6 +138,11 @@ def _identify(path: Path, options: ReadOptions, on_note: Callable[[str], None]) 
             return Input(path, described)
         on_note(f"{path}: --time-format does not apply to it, so it is read as {readings[0].name}")
     if readings:
+        if not name and _TIME_HEADER.match(lines[0]):
+            on_note(
+                f"{path} looks like a table, but no column of times was understood, so it is read as a log; "
+                "pass its --time-format"
+            )
         return Input(path, settle_dates(path, head, readings, options, on_note))
     raise InputError(_unknown(path, head))
 

@@ -19,7 +19,11 @@ LONGEST_LINE = 4_000_000
 """Bytes. An L&B event that holds a job description reaches 1.7 MB."""
 
 _PIECE = 1 << 20
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
 _MARKS = {b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 _REFUSED = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",

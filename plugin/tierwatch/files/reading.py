@@ -15,7 +15,8 @@ from tierwatch.files.names import date_in_name
 from tierwatch.files.opening import LONGEST_LINE, noting_encoding, read_pieces, read_text, text_lines
 from tierwatch.files.options import ReadOptions
 from tierwatch.records import jobs
-from tierwatch.records.cells import NumberReader, is_empty
+from tierwatch.records.cells import NumberReader, is_empty, is_number
+from tierwatch.records.identity import identity_of_line
 from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.json_tables import rows_in_json
 from tierwatch.records.logs.calendar import Calendar, day_number, start_before
@@ -23,9 +24,9 @@ from tierwatch.records.logs.chunks import Chunk, log_document, read_chunks, stam
 from tierwatch.records.logs.layout import Layout
 from tierwatch.records.logs.row_logs import RowLog
 from tierwatch.records.pages import Page, csv_pages, json_pages, json_rows
-from tierwatch.records.rows import Shape, nest, tidy_name
+from tierwatch.records.rows import ROW_NUMBER, Shape, mostly, nest, tidy_name
 from tierwatch.records.time_cells import TimeReader
-from tierwatch.source import Document
+from tierwatch.source import Document, Identified
 from tierwatch.times import time_zone, to_iso
 
 _PAGE_CELLS = 400_000
@@ -81,14 +82,20 @@ class Reader:
         options = self.options
         clock = TimeReader(self._zone(), options.date_order, options.time_format, shape.serials, whole_column)
         numbers = NumberReader(options.decimal, getattr(self.input.dialect, "delimiter", ","))
+        numeric, known = list(shape.numbers), {*shape.time, *shape.numbers, *shape.texts, ROW_NUMBER}
         for page in self._pages(shape):
+            # A column may be empty in the rows that gave the shape, as that of a host which came later is.
+            for name in () if shape.holds_logs else (name for name in page.header if name not in known):
+                if filled := [cell for cell in page.column(name) if not is_empty(cell) and cell != name]:
+                    known.add(name)
+                    numeric += [name] if mostly(filled, is_number) else []
             cells = _time_cells(page, shape)
             times = clock.read(cells)
             if (untimed := np.isnan(times)).any():
                 self._skip_untimed(page.only(untimed.tolist()), shape)
                 page, times = page.only((~untimed).tolist()), times[~untimed]
             if len(times):
-                columns = {} if shape.holds_logs else {name: page.column(name) for name in shape.numbers}
+                columns = {} if shape.holds_logs else {name: page.column(name) for name in numeric}
                 values = numbers.read(columns) if columns else {}
                 for name, column in columns.items():
                     self._note_odd_cells(name, column, values[name])
@@ -120,7 +127,8 @@ class Reader:
         describe = layout.describer()
         for chunk in self.chunks(layout):
             for time, text, kind in zip(chunk.times.tolist(), chunk.texts(), chunk.kinds.tolist(), strict=True):
-                yield log_document(layout, describe, time, text, chunk.facts[kind], self.input.host)
+                document = log_document(layout, describe, time, text, chunk.facts[kind], self.input.host)
+                yield document if layout.is_storm else Identified(document, identity_of_line(document))
 
     def _row_documents(self, shape: Shape) -> Iterator[Document]:
         log = RowLog(shape.message, [*shape.texts, *shape.numbers])
@@ -134,12 +142,16 @@ class Reader:
                     if column[position] == column[position]:
                         kept[name] = column[position]
                 if shape.holds_logs:
-                    log.complete(kept)
+                    log.add_message(kept)
+                    yield Identified(self._row_document(time, kept | log.facts(kept)), self._row_document(time, kept))
                 else:
                     kept.update({name: tidy_name(cell) for name, cell in kept.items() if isinstance(cell, str)})
-                if self.input.host:
-                    kept.setdefault("host.name", self.input.host)
-                yield {"@timestamp": to_iso(time), **nest(kept)}
+                    yield self._row_document(time, kept)
+
+    def _row_document(self, time: float, row: Document) -> Document:
+        if self.input.host and "host.name" not in row:
+            row = {**row, "host.name": self.input.host}
+        return {"@timestamp": to_iso(time), **nest(row)}
 
     def _start(self, layout: Layout) -> int:
         """See `Calendar`. A backend log is named for the day it covers, a frontend log for the day it ended."""

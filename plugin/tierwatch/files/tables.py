@@ -18,6 +18,8 @@ from tierwatch.source import MISSING
 from tierwatch.times import LONGEST_WINDOW, MINUTE, WEEK
 
 _ENTITY_NAME = re.compile(r"(?i)host|instance|node|server|queue|entity")
+_MOST_DISTINCT = 0.6
+"""With fewer distinct times for each row than this, rows share times by design."""
 
 
 @dataclass
@@ -41,22 +43,25 @@ class Table:
 def read_table(reader: Reader, shape: Shape) -> Table | None:
     times: list[np.ndarray] = []
     columns: dict[str, list[np.ndarray]] = {name: [] for name in shape.numbers}
-    entity, labels = None, _Labels()
+    naming: list[str] = []
+    labels = _Labels()
     for page, some_times, numbers in reader.pages(shape):
         if shape.texts:
-            entity = entity or _entity_column(page, some_times, shape.texts)
-            labels.add(page.column(entity))
+            naming = naming or _entity_columns(page, some_times, shape.texts)
+            labels.add(_names(page, naming))
+        for name, values in numbers.items():
+            if name not in columns:
+                columns[name] = [np.full(sum(map(len, times)), np.nan)]
+            columns[name].append(values)
         times.append(some_times)
-        for name, parts in columns.items():
-            parts.append(numbers[name])
     if not times:
         return None
     joined = {name: np.concatenate(parts) for name, parts in columns.items()}
     table = Table(stem(reader.input.path), np.concatenate(times), joined, None, None)
     # In a long table, each time comes once for each host or queue.
-    if len(set(labels.names)) > 1 and len(np.unique(table.times)) <= 0.6 * len(table.times):
-        table.entity, table.entities = entity, np.array(labels.names, dtype=object)[np.concatenate(labels.rows)]
-    if ignored := [name for name in shape.texts if name != table.entity]:
+    if len(set(labels.names)) > 1 and len(np.unique(table.times)) <= _MOST_DISTINCT * len(table.times):
+        table.entity, table.entities = naming[0], np.array(labels.names, dtype=object)[np.concatenate(labels.rows)]
+    if ignored := [name for name in shape.texts if not table.entity or name not in naming]:
         reader.on_note(f"{reader.input.path}: left out the column(s) that hold no numbers: {', '.join(ignored[:10])}")
     return table
 
@@ -70,12 +75,33 @@ class _Labels:
         self._places: dict[str, int] = {}
 
     def add(self, cells: Sequence[Any]) -> None:
-        texts = [str(cell or "") for cell in cells]
+        texts = ["" if cell is None else str(cell) for cell in cells]
         for text in dict.fromkeys(texts):
             if text not in self._places:
                 self._places[text] = len(self.names)
                 self.names.append(tidy_name(text) or MISSING)
         self.rows.append(np.fromiter(map(self._places.__getitem__, texts), np.int32, len(texts)))
+
+
+def _names(page: Page, columns: list[str]) -> Sequence[Any]:
+    if len(columns) == 1:
+        return page.column(columns[0])
+    rows = zip(*map(page.column, columns), strict=True)
+    return [" ".join(str(cell).strip() for cell in row if cell is not None) for row in rows]
+
+
+def _entity_columns(page: Page, times: np.ndarray, candidates: list[str]) -> list[str]:
+    """With a second column if it takes two, as a host and a metric's name do, or their values would be averaged."""
+
+    def series(columns: list[str]) -> int:
+        return len(set(zip(times.tolist(), map(str, _names(page, columns)), strict=True)))
+
+    first = _entity_column(page, times, candidates)
+    if len(candidates) == 1 or series([first]) > _MOST_DISTINCT * len(times):
+        return [first]
+    pairs = ([name for name in candidates if name in (first, other)] for other in candidates if other != first)
+    lasting = (pair for pair in pairs if 2 * len(set(_names(page, pair))) <= len(times))
+    return next((pair for pair in lasting if series(pair) == len(times)), [first])
 
 
 def _entity_column(page: Page, times: np.ndarray, candidates: list[str]) -> str:

@@ -43,6 +43,10 @@ class JsonPage:
     lines: list[int]
     documents: list[Document]
 
+    @property
+    def header(self) -> list[str]:
+        return list(dict.fromkeys(chain.from_iterable(self.documents)))
+
     def column(self, name: str) -> Sequence[Any]:
         return [document.get(name) for document in self.documents]
 

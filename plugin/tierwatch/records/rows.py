@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 from typing import Any
 
 from tierwatch.records.cells import is_empty, is_number
@@ -18,7 +18,10 @@ Rows = Iterator[tuple[int, Document]]
 
 _TIME_NAME = re.compile(r"(?i)[@_]*((real)?time(_?stamp)?|date(_?time)?|ts|epoch|minute|hour|t)\b")
 _DATE_NAME = re.compile(r"(?i)time|date|^day")
-_MESSAGE_NAMES = ("message", "msg", "text", "log", "line", "event.original", "content")
+_MESSAGE_NAMES = ("message", "msg", "text", "log", "line", "event.original", "content", "short_message")
+_HOST_NAME = re.compile(r"(?i)(host|instance|node|server|machine|vm|entity)([ ._]?(id|name))?")
+ROW_NUMBER = "column 1"
+"""A first column with no name is the row number that pandas and R write."""
 _MOST_TITLE_LINES = 20
 
 
@@ -115,36 +118,52 @@ def nest(flat: Document) -> Document:
     return nested
 
 
+def mostly(cells: Sequence[Any], test: Callable[[Any], bool]) -> bool:
+    sample = cells[:: max(1, len(cells) // 50)]
+    return 2 * sum(map(test, sample)) > len(sample)
+
+
 def find_shape(rows: Sequence[Document], time: str | None = None, time_format: str | None = None) -> Shape | None:
     """None if no column holds times."""
     names = list(dict.fromkeys(name for row in rows for name in row))
     cells = {name: [row[name] for row in rows if not is_empty(row.get(name))] for name in names}
-
-    def mostly(name: str, test: Any) -> bool:
-        sample = cells[name][:: max(1, len(cells[name]) // 50)]
-        return 2 * sum(map(test, sample)) > len(sample)
 
     by_promise = sorted(names, key=lambda name: (name != "@timestamp", not _TIME_NAME.match(name)))
     candidates = chain(
         (
             name
             for name in by_promise
-            if (_TIME_NAME.match(name) and mostly(name, is_epoch))
-            or mostly(name, lambda cell: is_date(cell, time_format))
+            if (_TIME_NAME.match(name) and mostly(cells[name], is_epoch))
+            or mostly(cells[name], lambda cell: is_date(cell, time_format))
         ),
-        (name for name in by_promise if _DATE_NAME.search(name) and mostly(name, is_epoch)),
-        (name for name in names[:1] if mostly(name, is_epoch)),
-        (name for name in by_promise if _DATE_NAME.search(name) and mostly(name, is_serial)),
+        (name for name in by_promise if _DATE_NAME.search(name) and mostly(cells[name], is_epoch)),
+        (name for name in names[:1] if mostly(cells[name], is_epoch)),
+        (name for name in by_promise if _DATE_NAME.search(name) and mostly(cells[name], is_serial)),
     )
     time = time or next(candidates, None)
     if time not in cells or time is None:
         return None
     times = [time]
     if not any(":" in str(cell) for cell in cells[time]):
-        times += [name for name in names if mostly(name, lambda cell: bool(re.match(r"\d\d?:\d\d", str(cell))))][:1]
-    # A first column with no name is the row number that pandas and R write.
-    rest = [name for name in names if name not in times and name != "column 1"]
-    numbers = [name for name in rest if mostly(name, is_number)]
+        times += [name for name in names if mostly(cells[name], lambda cell: bool(re.match(r"\d\d?:\d\d", str(cell))))][
+            :1
+        ]
+    rest = [name for name in names if name not in times and name != ROW_NUMBER]
+    numbers = [name for name in rest if mostly(cells[name], is_number)]
+    # Hosts may go by numbers. Their rows then share times, or come host after host.
+    times_repeat = 2 * len({tuple(str(row.get(name)) for name in times) for row in rows}) <= len(rows)
+    for name in filter(_HOST_NAME.fullmatch, list(numbers)):
+        if len(numbers) > 1 and (times_repeat or _comes_in_blocks(cells[name])):
+            numbers.remove(name)
     texts = [name for name in rest if name not in numbers and cells[name]]
-    message = next((name for wanted in _MESSAGE_NAMES for name in texts if name.lower() == wanted), None)
-    return Shape(tuple(times), message, numbers, texts, mostly(time, is_serial))
+    if not numbers and not texts:
+        numbers = rest  # their cells begin further down
+    has_levels = any(name.lower() == "level" for name in texts)
+    wanted_names = (*_MESSAGE_NAMES, "event") if has_levels else _MESSAGE_NAMES
+    message = next((name for wanted in wanted_names for name in texts if name.lower() == wanted), None)
+    return Shape(tuple(times), message, numbers, texts, mostly(cells[time], is_serial))
+
+
+def _comes_in_blocks(cells: Sequence[Any]) -> bool:
+    blocks = [value for value, _ in groupby(map(str, cells))]
+    return len(blocks) == len(set(blocks)) <= len(cells) / 10

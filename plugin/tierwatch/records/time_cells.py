@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime, tzinfo
+from itertools import chain, islice
 from typing import Any, Literal
 
 import numpy as np
@@ -15,20 +16,40 @@ from tierwatch.records.local_time import LocalTimes
 from tierwatch.times import DAY
 
 DateOrder = Literal["dmy", "mdy"]
+FoundOrder = DateOrder | Literal["ymd"]
 
-_CLOCK = r"(?:[ ,T@]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?([AaPp][Mm])?)? ?(Z|UTC|GMT|[+-]\d\d:?\d\d)?"
+_ZONE = r" ?([A-Z]{1,4}|[+-]\d\d:?\d\d)?(?:(?<=\d\d) [A-Z]{3,4})?"
+_CLOCK = r"(?:[ ,T@]+(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?([AaPp][Mm])?)?" + _ZONE
 _DATE = re.compile(
     r"(?:[A-Za-z]{3,9},? (?=\d+ [A-Za-z]|[A-Za-z]))?(\w{1,9})[-/. ]+(\w{1,9}?)(?:st|nd|rd|th)?[-/., ]+(\d{1,4})"
     + _CLOCK
 )
 _YEAR_LAST = re.compile(r"(.*\d) +(\d\d?:\d\d:\d\d)( UTC| GMT)? (\d{4})")
 _NUMERIC_DATE = re.compile(r"[\s']*(\d\d?)([-/.])(\d\d?)[-/.]\d\d")
+_SHORT_DATE = re.compile(r"[\s']*\d\d[-/.]\d\d[-/.]\d\d(?!\d)")
 _MONTHS = {
     name: number
     for number, name in enumerate(
         ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"], 1
     )
 }
+_ZONES = {
+    name: f"{hours:+03}:00"
+    for hours, names in {
+        0: "Z UTC GMT WET",
+        1: "CET WEST",
+        2: "CEST EET",
+        3: "EEST MSK",
+        9: "JST KST",
+        -4: "EDT",
+        -5: "EST CDT",
+        -6: "MDT",
+        -7: "MST PDT",
+        -8: "PST",
+    }.items()
+    for name in names.split()
+}
+"""Not CST, IST or BST, each of which names several."""
 _EPOCH, _WALL_EPOCH = datetime(1970, 1, 1, tzinfo=UTC), datetime(1970, 1, 1)
 _SERIAL_OF_1970 = 25569
 _SERIALS = (32874, 73051)
@@ -42,7 +63,12 @@ def is_date(cell: Any, time_format: str | None = None) -> bool:
 
 
 def is_epoch(cell: Any) -> bool:
-    return bool(1e8 < _in_seconds(np.array(_bare_number(cell))) < 5e9)
+    """Or a date in digits alone, which has to be told from a measurement in the same way."""
+    return bool(1e8 < _in_seconds(np.array(_bare_number(cell))) < 5e9) or is_compact(cell)
+
+
+def is_compact(cell: Any) -> bool:
+    return _compact(_bare_number(cell)) is not None
 
 
 def is_serial(cell: Any) -> bool:
@@ -59,7 +85,7 @@ class TimeReader:
     def __init__(
         self,
         zone: tzinfo,
-        order: DateOrder | None,
+        order: FoundOrder | None,
         time_format: str | None = None,
         serials: bool = False,
         whole_column: Callable[[], Iterable[Any]] | None = None,
@@ -81,6 +107,9 @@ class TimeReader:
         return np.floor(walls * 1000 + 0.002) / 1000
 
     def _counted(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if 2 * sum(_compact(number) is not None for number in numbers[:20].tolist()) > len(numbers[:20]):
+            walls = {number: _seconds(_compact(number)) for number in set(numbers.tolist())}
+            return np.array([walls.get(number, math.nan) for number in numbers.tolist()]), np.ones(len(numbers), bool)
         is_day = (numbers >= _SERIALS[0]) & (numbers < _SERIALS[1]) & self._serials
         return np.where(is_day, np.round((numbers - _SERIAL_OF_1970) * DAY), _in_seconds(numbers)), is_day
 
@@ -112,8 +141,19 @@ class TimeReader:
         return [_moment(text, self._order or "dmy") for text in texts]
 
 
-def find_order(cells: Iterable[Any]) -> DateOrder | None:
+def find_order(cells: Iterable[Any]) -> FoundOrder | None:
     """None if it makes no difference."""
+    remaining = iter(cells)
+    first = list(islice(remaining, 20))
+    if not any(isinstance(cell, str) and _SHORT_DATE.match(cell) for cell in first):
+        return _day_or_month_first(chain(first, remaining))
+    texts = list(dict.fromkeys(cell for cell in chain(first, remaining) if isinstance(cell, str)))
+    times = {order: np.array([_seconds(_moment(text, order)) for text in texts]) for order in ("dmy", "mdy", "ymd")}
+    # The year comes first only if the order of the rows rules out the others.
+    return "ymd" if likely_readings(times) == ["ymd"] else _day_or_month_first(texts)
+
+
+def _day_or_month_first(cells: Iterable[Any]) -> DateOrder | None:
     unsure = []
     for cell in cells:
         if isinstance(cell, str) and (parts := _NUMERIC_DATE.match(cell)):
@@ -162,6 +202,8 @@ def _moment(cell: str, order: str) -> datetime | None:
     first, second, year, hour, minute, seconds, half, zone = parts.groups()
     if len(first) == 4 and first.isdigit():
         year, month, day = first, second, year
+    elif order == "ymd" and first.isdigit():
+        year, month, day = f"{19 if int(first) >= 69 else 20}{first}", second, year
     else:
         month_first = first.isalpha() or (order == "mdy" and not second.isalpha())
         month, day = (first, second) if month_first else (second, first)
@@ -169,8 +211,19 @@ def _moment(cell: str, order: str) -> datetime | None:
     hours = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
     try:
         date = f"{year}-{_MONTHS.get(month[:3].lower()) or int(month):02}-{int(day):02}"
-        clock = f"{hours:02}:{minute or '00'}:{seconds or '00'}{'Z' if zone in ('UTC', 'GMT') else zone or ''}"
+        clock = f"{hours:02}:{minute or '00'}:{seconds or '00'}{_ZONES.get(zone, zone or '')}"
         return datetime.fromisoformat(f"{date}T{clock}")
+    except ValueError:
+        return None
+
+
+def _compact(number: float) -> datetime | None:
+    """20240305, up to 20240305091500. As epochs, these would lie before 1977 or after 2032."""
+    digits = f"{number:.0f}" if number % 1 == 0 else ""
+    if len(digits) not in (8, 10, 12, 14) or not "1990" <= digits[:4] < "2100":
+        return None
+    try:
+        return datetime.fromisoformat(f"{digits[:8]}T{digits[8:]:0<6}")
     except ValueError:
         return None
 

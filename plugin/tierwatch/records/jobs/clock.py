@@ -9,7 +9,7 @@ from typing import Any
 
 from tierwatch.records.cells import any_number
 from tierwatch.records.jobs.columns import is_unset
-from tierwatch.records.time_cells import DateOrder, TimeReader, find_order, is_date, is_serial
+from tierwatch.records.time_cells import DateOrder, FoundOrder, TimeReader, find_order, is_compact, is_date, is_serial
 from tierwatch.source import Document
 
 RecordPage = list[tuple[int, Document]]
@@ -29,7 +29,8 @@ class Clock:
 
     def respelled(self, pages: Iterable[RecordPage], names: Sequence[str]) -> Iterator[RecordPage]:
         """With epoch seconds in those of the named fields that hold neither that nor ISO 8601."""
-        remaining, order = iter(pages), self.order
+        remaining = iter(pages)
+        order: FoundOrder | None = self.order
         while page := next(remaining, None):
             unusual = [name for name in names if self._is_unusual(record.get(name) for _, record in page)]
             if unusual and not order and not self.time_format:
@@ -50,4 +51,4 @@ class Clock:
         if cell is None or _ISO.fullmatch(str(cell)):
             return False
         is_grouped_epoch = isinstance(cell, str) and not cell.replace(".", "", 1).isdigit() and any_number(cell) > 1e8
-        return is_date(cell, self.time_format) or is_serial(cell) or is_grouped_epoch
+        return is_date(cell, self.time_format) or is_serial(cell) or is_compact(cell) or is_grouped_epoch

@@ -17,18 +17,22 @@ class RowLog:
         self._levels = [name for wanted in _LEVEL_NAMES for name in names if name.lower() == wanted]
         self._hosts = [name for wanted in _HOST_NAMES for name in names if name.lower() == wanted]
 
-    def complete(self, row: Document) -> None:
-        """Adds the message, and the level, outcome and host unless the row has its own."""
+    def add_message(self, row: Document) -> None:
         text = _text(row.pop(self._message, "")) if self._message else " ".join(map(str, row.values()))
         row["message"] = text[:LONGEST_MESSAGE]
+
+    def facts(self, row: Document) -> Document:
+        """The level, outcome and host, unless the row has its own."""
+        facts = {}
         level = next(filter(None, (level_in_cell(row[name]) for name in self._levels if name in row)), "")
-        level, failed = (level, level in FAILING) if level else read_level(text.partition("\n")[0])
+        level, failed = (level, level in FAILING) if level else read_level(row["message"].partition("\n")[0])
         if level and "log" not in row:
-            row.setdefault("log.level", level)
+            facts["log.level"] = level
         if failed and "event" not in row:
-            row.setdefault("event.outcome", "failure")
+            facts["event.outcome"] = "failure"
         if "host" not in row and (host := next((row[name] for name in self._hosts if name in row), None)):
-            row.setdefault("host.name", str(host))
+            facts["host.name"] = str(host)
+        return {name: value for name, value in facts.items() if name not in row}
 
 
 def _text(cell: Any) -> str:
