@@ -53,5 +53,5 @@ def measure_drift(memory: Memory, window: Window, trial: Trial) -> None:
         # A share of the level means nothing where the level may be zero.
         if memory.drift_days[side] and not memory.signed and not math.isnan(memory.day_level):
             sign, base = 1 - 2 * side, memory.drift_base[side]
-            trial.base[DRIFT, side], trial.allowed[DRIFT, side] = base, memory.drift_allowed[side]
+            trial.zero[DRIFT, side], trial.allowed[DRIFT, side] = base, memory.drift_allowed[side]
             trial.excess[DRIFT, side] = min(sign * (memory.day_level - base), sign * (root(window.sustained) - base))

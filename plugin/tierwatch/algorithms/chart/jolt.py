@@ -39,17 +39,17 @@ def measure_jolt(
         return forecast
     # Neither staying where it was nor going back to the usual value is a jolt.
     top, bottom = max(forecast, mean, lately), min(forecast, mean, lately)
-    trial.base[JOLT, UP], trial.excess[JOLT, UP] = top, window.highest - top
-    trial.base[JOLT, DOWN], trial.excess[JOLT, DOWN] = bottom, bottom - window.lowest
+    trial.zero[JOLT, UP], trial.excess[JOLT, UP] = top, window.highest - top
+    trial.zero[JOLT, DOWN], trial.excess[JOLT, DOWN] = bottom, bottom - window.lowest
     for side in (UP, DOWN):
         bad, habit = max(memory.bad_miss[side], memory.bad_miss[1 - side] / 2), usual.rise if side == UP else usual.fall
         limit = tuning.jolt * bad * memory.tail
         if side == UP:
-            limit *= 1 + tuning.burstiness * min(bad / max(memory.size, 1e-12), _MOST_NOISE)
+            limit *= 1 + tuning.burstiness * min(bad / max(memory["size"], 1e-12), _MOST_NOISE)
         if series.counts:
-            limit = max(limit, _POISSON_SIGMAS * math.sqrt(abs(trial.base[JOLT, side]) + 1))
+            limit = max(limit, _POISSON_SIGMAS * math.sqrt(abs(trial.zero[JOLT, side]) + 1))
         trial.known[JOLT, side] = max(bad, habit)
-        trial.allowed[JOLT, side] = max(limit, _HABIT_MARGIN * habit, tuning.least_change * abs(trial.base[JOLT, side]))
+        trial.allowed[JOLT, side] = max(limit, _HABIT_MARGIN * habit, tuning.least_change * abs(trial.zero[JOLT, side]))
     return forecast
 
 
@@ -83,7 +83,7 @@ def review_misses(memory: Memory, past: np.ndarray) -> None:
             _quantile(rises, count, _BAD_HOUR),
             _quantile(falls, count, _BAD_HOUR),
         )
-        memory.size = _quantile(sizes, count, 0.5)
+        memory["size"] = _quantile(sizes, count, 0.5)
 
 
 @kernel

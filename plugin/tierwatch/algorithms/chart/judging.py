@@ -225,7 +225,7 @@ def _learn(
 @kernel
 def _clear(trial: Trial) -> None:
     for test in range(LEVEL_TESTS, TESTS):
-        trial.base[test, UP] = trial.base[test, DOWN] = math.nan
+        trial.zero[test, UP] = trial.zero[test, DOWN] = math.nan
 
 
 @kernel

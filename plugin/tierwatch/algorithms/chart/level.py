@@ -50,7 +50,7 @@ def measure_level(memory: Memory, window: Window, usual: Usual, series: Series, 
                 overshadowed = tuning.blip_share * memory.stretched[BLIP, side]
                 limit = max(limit, min(overshadowed, _MOST_OVERSHADOWED * max(limit, least)))
             limit = max(limit, least)
-            trial.base[test, side], trial.excess[test, side] = base, 0.0 if math.isnan(base) else excess
+            trial.zero[test, side], trial.excess[test, side] = base, 0.0 if math.isnan(base) else excess
             trial.known[test, side], trial.allowed[test, side] = known, limit
 
 

@@ -61,7 +61,7 @@ MEMORY = np.dtype(
 Memory = Any
 """One record of `MEMORY`. All zeros is a series that has not begun."""
 
-TRIAL = np.dtype([(name, "f8", (TESTS, 2)) for name in ("base", "excess", "known", "allowed")])
+TRIAL = np.dtype([(name, "f8", (TESTS, 2)) for name in ("zero", "excess", "known", "allowed")])
 Trial = Any
 """One record of `TRIAL`: for each test and side, from where it measures (NaN if it cannot), how far the window goes,
 how far the series is known to go, and how far it may. A jolt is in the series' unit, the others on the root scale."""

@@ -37,7 +37,7 @@ def level_verdict(trial: Trial, series: Series) -> int:
     verdict, worst = FINE, 1.0
     for test in range(JOLT):
         for side in range(1 if series.upward_only else 2):
-            if not math.isnan(trial.base[test, side]) and trial.excess[test, side] >= worst * trial.allowed[test, side]:
+            if not math.isnan(trial.zero[test, side]) and trial.excess[test, side] >= worst * trial.allowed[test, side]:
                 verdict, worst = ABOVE + side, trial.excess[test, side] / trial.allowed[test, side]
     return verdict
 
@@ -51,7 +51,7 @@ def conclude(
     lower, upper = -math.inf, math.inf
     for test in range(TESTS):
         for side in (UP, DOWN):
-            base, excess, sign = trial.base[test, side], trial.excess[test, side], 1 - 2 * side
+            base, excess, sign = trial.zero[test, side], trial.excess[test, side], 1 - 2 * side
             if math.isnan(base):
                 continue
             known = min(trial.known[test, side], _MOST_KNOWN * trial.allowed[test, side])
