@@ -192,3 +192,10 @@ def test_a_json_log_with_a_number_is_no_table(parse, row):
 
 def test_bzip2_at_any_level(parse):
     assert len(parse("t.csv.bz2", bz2.compress(f"time,n\n{START},1\n".encode(), 1))) == 1
+
+
+def test_job_times_in_digits_alone_after_jobs_that_have_not_ended(parse):
+    rows = [f"{job}|q|20240315090000|||PENDING" for job in range(1, 30)]
+    rows.append("30|q|20240315090000|20240315090100|20240315100000|COMPLETED")
+    jobs = parse("jobs.txt", "\n".join(["JobID|Partition|Submit|Start|End|State", *rows]))
+    assert [job["@timestamp"] for job in jobs if job["job"]["id"] == "30"] == ["2024-03-15T10:00:00Z"]

@@ -88,7 +88,10 @@ class Reader:
             for name in () if shape.holds_logs else (name for name in page.header if name not in known):
                 if filled := [cell for cell in page.column(name) if not is_empty(cell) and cell != name]:
                     known.add(name)
-                    numeric += [name] if mostly(filled, is_number) else []
+                    if mostly(filled, is_number):
+                        numeric.append(name)
+                    else:
+                        self.on_note(f"{self.input.path}: the column {name} begins far down and holds no numbers")
             cells = _time_cells(page, shape)
             times = clock.read(cells)
             if (untimed := np.isnan(times)).any():

@@ -107,7 +107,8 @@ class TimeReader:
         return np.floor(walls * 1000 + 0.002) / 1000
 
     def _counted(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if 2 * sum(_compact(number) is not None for number in numbers[:20].tolist()) > len(numbers[:20]):
+        first = numbers[numbers > 0][:20].tolist()
+        if 2 * sum(_compact(number) is not None for number in first) > len(first):
             walls = {number: _seconds(_compact(number)) for number in set(numbers.tolist())}
             return np.array([walls.get(number, math.nan) for number in numbers.tolist()]), np.ones(len(numbers), bool)
         is_day = (numbers >= _SERIALS[0]) & (numbers < _SERIALS[1]) & self._serials
