@@ -16,7 +16,10 @@ _KEY_ENDINGS = (
     r"|(?<=[?&])key|(?:password|secret)s?_(?!file|path|env|len|min|max|exp|pol|age|chang|auth|req|enc|name)[a-z]{1,12}"
 )
 _QUOTE = r"(?:\\*[\"']|&quot;|%22)"
-_VALUE = r"""(?:(?P<quote>\\*["'])(?P<quoted>(?:(?!(?P=quote))(?:\\.|[^\n]))*+)|(?P<bare>(?:[^\s&"'<>]|&(?![\w.-]+[=;]))++))"""
+_VALUE = (
+    r"""(?:(?P<quote>\\*["'])(?P<quoted>(?:(?!(?P=quote))(?:\\.|[^\n]))*+)"""
+    r"""|(?P<bare>(?:[^\s&"'<>]|&(?![\w.-]+[=;]))++))"""
+)
 _PAIR = re.compile(
     rf"(?i)(?P<key>{_KEY_ENDINGS})(?P<sign>{_QUOTE}?\]?[ \t]*+(?:=>|:=|=|:(?!:)|%3D)[ \t]*+(?:\[ ?)?(?:[ub](?=['\"]))?)"
     rf"(?:(?:bearer|basic) )?{_VALUE}"

@@ -20,7 +20,9 @@ class TableSource(DocumentSource):
         order = np.argsort(times, kind="stable")
         self._times = times[order]
         self._columns = {name: values[order] for name, values in columns.items()}
-        self._entities = None if entities is None else entities[order]
+        self._names = [] if entities is None else list(dict.fromkeys(entities.tolist()))
+        numbers = {name: number for number, name in enumerate(self._names)}
+        self._entities = None if entities is None else np.array([numbers[name] for name in entities.tolist()])[order]
         self._days.update((self._times // DAY * DAY).astype(int).tolist())
 
     def extent(self, period: Period) -> tuple[float, float] | None:
@@ -33,11 +35,13 @@ class TableSource(DocumentSource):
         rows = np.arange(*np.searchsorted(self._times, grid.period))
         groups: dict[Group, np.ndarray] = {(MISSING,) * len(by): rows}
         if by and self._entities is not None:
-            names = self._entities[rows]
-            groups = {(name,): rows[names == name] for name in set(names.tolist())}
+            by_entity = rows[np.argsort(self._entities[rows], kind="stable")]
+            numbers, firsts = np.unique(self._entities[by_entity], return_index=True)
+            names = [(self._names[number],) for number in numbers.tolist()]
+            groups = dict(zip(names, np.split(by_entity, firsts)[1:], strict=True))
         measured = {
-            (group, name): bucket_statistic(grid, self._times[own], self._columns[name][own], statistic)
-            for group, own in groups.items()
+            (group, name): bucket_statistic(grid, self._times[members], self._columns[name][members], statistic)
+            for group, members in groups.items()
             for name, statistic in fields.items()
         }
         return {key: values for key, values in measured.items() if not np.isnan(values).all()}

@@ -126,22 +126,26 @@ def most_telling_first(anomalies: Iterable[Anomaly]) -> list[Anomaly]:
 
 def _without_echoes(anomalies: Sequence[Anomaly]) -> list[Anomaly]:
     """Leaves out what only repeats a symptom: the partial window in which a silence ends, and broken relations."""
-    direct = defaultdict(list)
+    at_edge, at_place = defaultdict(list), defaultdict(list)
     for anomaly in anomalies:
         if anomaly.notable and anomaly.kind != _INDIRECT:
             for edge in anomaly.period:
-                direct[edge].append(anomaly)
+                at_edge[edge].append(anomaly)
+                for place in anomaly.blamed or [ALL]:
+                    at_place[edge, place].append(anomaly)
+
+    def causes_near(anomaly: Anomaly) -> list[Anomaly]:
+        edge, places = anomaly.period.start, anomaly.blamed
+        return [cause for place in (*places, ALL) for cause in at_place[edge, place]] if places else at_edge[edge]
 
     def echoes(anomaly: Anomaly, cause: Anomaly) -> bool:
-        is_near = not anomaly.blamed or not cause.blamed or not set(anomaly.blamed).isdisjoint(cause.blamed)
         ends_silence = cause.kind == "silence" and cause.origin.stream == anomaly.origin.stream
-        return is_near and (anomaly.kind == _INDIRECT or ends_silence) and cause.catch_up <= anomaly.catch_up
+        return (anomaly.kind == _INDIRECT or ends_silence) and cause.catch_up <= anomaly.catch_up
 
     return [
         anomaly
         for anomaly in anomalies
-        if anomaly.kind not in ("drop", _INDIRECT)
-        or not any(echoes(anomaly, cause) for cause in direct.get(anomaly.period.start, ()))
+        if anomaly.kind not in ("drop", _INDIRECT) or not any(echoes(anomaly, cause) for cause in causes_near(anomaly))
     ]
 
 
