@@ -154,6 +154,25 @@ def test_a_thin_host_that_fails_most_requests_pages(usual):
     assert at(10, 9) <= min(starts(found)) <= at(10, 9.5) < max(starts(found)) < at(10, 11.5)
 
 
+def test_one_failed_line_opens_nothing_even_soon_after_a_fault():
+    times = rhythm(14)[0]
+    lines, failures = np.isin(times // MINUTE % 15, (0, 4, 8, 12)), np.zeros(len(times))
+    is_fault = during(times, at(12, 9), 3)
+    failures[is_fault] = lines[is_fault]
+    strays = [at(day, hour) for day in range(10) for hour in range(24) if day == 9 or hour < 2]
+    failures[np.isin(times, [*strays, at(10, 0), at(12, 14), at(12, 15)])] = 1
+    paged = starts(pages(detect(lines, failures)))
+    assert at(12, 9) <= min(paged) < max(paged) < at(12, 12)
+
+
+@pytest.mark.parametrize("days", [2, 4, 6, 9, 13, 16])
+def test_a_host_that_comes_back_is_no_surge(days):
+    times, rng = rhythm(13 + days)[0], np.random.default_rng(0)
+    lines = rng.poisson(100, (2, len(times)))
+    lines[0, during(times, at(10, 5), 24 * days)] = 0
+    assert {anomaly.kind for anomaly in pages(detect(lines, rng.binomial(lines, 0.1)))} == {"silence"}
+
+
 @pytest.mark.parametrize(("regular", "windows"), [(True, 2), (False, 5)])
 def test_a_host_that_trickles_at_night_and_stops(regular, windows):
     times, rng = rhythm(10)[0], np.random.default_rng(2)

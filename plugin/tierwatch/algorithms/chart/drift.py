@@ -5,8 +5,20 @@ import math
 import numpy as np
 
 from tierwatch.algorithms import seasonal
-from tierwatch.algorithms.chart.state import DOWN, DRIFT, DRIFT_DAYS, UP, Memory, Trial, Window, root
+from tierwatch.algorithms.chart.state import (
+    DOWN,
+    DRIFT,
+    DRIFT_DAYS,
+    UP,
+    Memory,
+    Series,
+    Trial,
+    Window,
+    chance_within,
+    root,
+)
 from tierwatch.algorithms.jit import kernel
+from tierwatch.times import HOUR
 
 _HORIZONS = (2, 4, 8, 16, 32)
 _REFERENCE_DAYS = 14
@@ -47,11 +59,12 @@ def review_days(memory: Memory, today: int) -> None:
 
 
 @kernel
-def measure_drift(memory: Memory, window: Window, trial: Trial) -> None:
+def measure_drift(memory: Memory, window: Window, series: Series, trial: Trial) -> None:
     """The last day must lie beyond the limit, and the series must still be there."""
     for side in (UP, DOWN):
         # A share of the level means nothing where the level may be zero.
         if memory.drift_days[side] and not memory.signed and not math.isnan(memory.day_level):
             sign, base = 1 - 2 * side, memory.drift_base[side]
-            trial.zero[DRIFT, side], trial.allowed[DRIFT, side] = base, memory.drift_allowed[side]
+            allowed = max(memory.drift_allowed[side], chance_within(max(HOUR, series.window), series))
+            trial.zero[DRIFT, side], trial.allowed[DRIFT, side] = base, allowed
             trial.excess[DRIFT, side] = min(sign * (memory.day_level - base), sign * (root(window.sustained) - base))

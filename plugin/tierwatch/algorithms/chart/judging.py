@@ -56,6 +56,7 @@ from tierwatch.times import DAY, HOUR, WEEK
 _ENOUGH_WINDOWS = 700
 _LEAST_WINDOWS = 12
 _REVIEWS_A_DAY = 4
+_LONGEST_REST = 3 * DAY  # a longer silence is no habit, and must not make the return a surge
 
 
 def judge(
@@ -92,6 +93,11 @@ def _judge(
             value, judged, start = windows.values[row, column], judgements[row, column], calendar.local[column]
             if math.isnan(value):
                 continue
+            memory.away = max(0.0, memory.away - series.window) if value == 0 else 0.0
+            if memory.away:
+                judged.fill(0.0)
+                judged[VERDICT], judged[LASTED] = LEARNING, WEEK
+                continue
             day, slot, holiday = int(start // DAY), int(start % DAY * slots // DAY), calendar.holiday[column]
             if _turn_to(memory, past, day, slot, line) or is_stale:
                 before = usual_in_slot(memory, past, day, slot - 1, holiday, scratch)
@@ -113,7 +119,7 @@ def _judge(
             _clear(trial)
             measure_level(memory, window, usual, series, tuning, trial)
             if not holiday and not is_monthly:
-                measure_drift(memory, window, trial)
+                measure_drift(memory, window, series, trial)
             forecast = measure_jolt(memory, window, usual, series, tuning, line, trial)
             training = calendar.training[column]
             is_young = memory.age < tuning.warm_up and memory.seen < _ENOUGH_WINDOWS or memory.seen < _LEAST_WINDOWS
@@ -137,7 +143,7 @@ def _judge(
             if verdict >= ABOVE or judged[VERDICT] >= ABOVE or is_monthly:
                 note_oddity(memory, start, start + series.window, window, max(1.0, judged[SCORE]))
             _learn(memory, window, trial, verdict, expected, is_special, start, series, tuning)
-            if not holiday:
+            if not holiday and not (memory.silent and memory.quiet > _LONGEST_REST):
                 cell = past[day % seasonal.DAYS, slot]
                 seasonal.remember(cell, memory.slot_seen, value, sustained, verdict >= ABOVE or is_monthly)
                 learn_jolt(memory, cell, window, usual, forecast)
@@ -149,6 +155,8 @@ def _judge(
                 is_stale = True
             if memory.silent and memory.quiet >= max(WEEK, _LEAST_WINDOWS * series.window):
                 memories[row] = blank[0]
+                # A log that says nothing is away. A value may have come to rest at zero.
+                memory.away = math.inf if series.counts else WEEK
                 past.fill(np.nan)
                 is_stale = True
 

@@ -19,11 +19,12 @@ from tierwatch.algorithms.chart.state import (
     Trial,
     Tuning,
     Window,
+    chance_within,
     root,
 )
 from tierwatch.algorithms.jit import kernel
 from tierwatch.algorithms.seasonal import Usual
-from tierwatch.times import DAY, HOUR, MINUTE, WEEK
+from tierwatch.times import DAY, HOUR, WEEK
 
 _MOST_OVERSHADOWED = 3.0  # however large the blip, it widens another limit at most so many times
 
@@ -31,8 +32,7 @@ _MOST_OVERSHADOWED = 3.0  # however large the blip, it widens another limit at m
 @kernel
 def measure_level(memory: Memory, window: Window, usual: Usual, series: Series, tuning: Tuning, trial: Trial) -> None:
     centre = root(memory.centre if memory.seen else window.value)
-    chance = 3.5 / math.sqrt(series.window / MINUTE) if series.counts else 1e-9
-    least = max(chance, tuning.least_change * abs(centre) / 2)
+    least = max(chance_within(series.window, series), tuning.least_change * abs(centre) / 2)
     doubt = 1 + tuning.youth * min(DAY / max(memory.age, HOUR), 100 / max(memory.seen, 1.0) + 1)
     for side in (UP, DOWN):
         sign, edge = 1 - 2 * side, root(usual.high if side == UP else usual.low) if usual.like_days else math.nan

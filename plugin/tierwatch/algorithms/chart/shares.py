@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tierwatch.algorithms.jit import kernel
-from tierwatch.times import MINUTE, WEEK
+from tierwatch.times import HOUR, MINUTE, WEEK
 
 MEMORY = np.dtype([(name, "f8") for name in ("failed", "lines", "evidence", "most_evidence", "peak", "lasted")])
 SCORE, USUAL, LIMIT, LASTED = range(4)
@@ -13,6 +13,7 @@ SCORE, USUAL, LIMIT, LASTED = range(4)
 _EVIDENCE = 20.0  # a log likelihood ratio
 _LEAST_SHARE = 0.02
 _ODDS = 12.0  # of a failure in a fault, against the usual odds
+_CALM_HALF_LIFE = HOUR  # so that neither a past fault nor a day of stray failures makes the next one an incident
 _MOST_LINES = 2 / MINUTE  # failures come in bursts, so more lines than this a second are no more evidence
 
 
@@ -33,11 +34,13 @@ def judge_shares(
     Returns shape (series, window, 4). A window with a share under its `LIMIT` is evidence against a fault.
     """
     judged = np.zeros((failed.shape[0], failed.shape[1], 4))
+    calm_fading = 0.5 ** (window / _CALM_HALF_LIFE)
     for row in range(len(memories)):
         memory = memories[row]
         for column in range(failed.shape[1]):
             count, result = lines[row, column], judged[row, column]
             if not count > 0:
+                memory.evidence *= calm_fading
                 continue
             share = failed[row, column] / count
             result[USUAL] = max(memory.failed / max(memory.lines, 1), habit[row, column])
@@ -46,7 +49,9 @@ def judge_shares(
             result[LIMIT] = against / math.log(_ODDS)
             gained = min(count, _MOST_LINES * window) * (share * math.log(_ODDS) - against)
             limit = max(_EVIDENCE, 1.5 * memory.most_evidence)
-            memory.evidence = min(max(0.0, memory.evidence + gained), 2 * limit)
+            evidence = memory.evidence * (1.0 if gained > 0 else calm_fading) + gained
+            # The first lines have no usual share to be unlike.
+            memory.evidence = min(max(0.0, evidence), 2 * limit) if memory.lines else 0.0
             if gained > 0 and not learning[row, column]:
                 result[SCORE], result[LASTED] = memory.evidence / limit * sensitivity, memory.lasted
             if muted[row, column]:
@@ -59,6 +64,8 @@ def judge_shares(
                 continue
             # A climb is harmless only if it comes back to nothing without having reached the limit.
             memory.peak = max(memory.peak, memory.evidence)
+            if learning[row, column]:
+                memory.evidence = min(memory.evidence, limit / 2)
             fading = 0.5 ** (window / WEEK)
             if memory.evidence == 0:
                 harmless = 0.0 if memory.lasted else min(memory.peak, 2 * _EVIDENCE)

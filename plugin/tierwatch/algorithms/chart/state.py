@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tierwatch.algorithms.jit import kernel
-from tierwatch.times import DAY, HOUR
+from tierwatch.times import DAY, HOUR, MINUTE
 
 BLIP, SUSTAINED, SEASONAL, DRIFT, JOLT = range(5)
 TESTS = 5
@@ -20,7 +20,8 @@ COLUMNS = 11
 """Of a judgement. The score is 1 at the limit. So is newness, which is 0 for all that the series has done before.
 
 `TEST` and `SIDE` tell what gave the score; `OBSERVED` is the figure that this test looked at, and `SPAN` the seconds
-that it covers. For a silence, `SPAN` is how long it has been called one.
+that it covers. For a silence, `SPAN` is how long it has been called one. A series that is away is `LEARNING`, with a
+`LASTED` of a week.
 """
 
 RECENT = 32
@@ -44,6 +45,8 @@ MEMORY = np.dtype(
         # The present quiet spell, how much it tells, how much of it is a habit, and the most that was harmless.
         *[(name, "f8") for name in ("quiet", "evidence", "missing", "rested", "silent")],
         *[(name, "f8") for name in ("longest_quiet", "most_evidence", "most_missing")],
+        # After a silence that was given up on: for how much longer nothing is taken for absence, and not learned.
+        ("away", "f8"),
         # For how long one reading has repeated, and how often readings do.
         *[(name, "f8") for name in ("reading", "unchanged", "longest_unchanged", "readings", "repeats")],
         # The last windows, their gaps from the usual value, and a bad hour's miss on each side.
@@ -147,6 +150,12 @@ class Window(NamedTuple):
 def root(value: float) -> float:
     """On this scale the noise of a count does not depend on its level."""
     return math.copysign(math.sqrt(abs(value)), value)
+
+
+@kernel
+def chance_within(seconds: float, series: Series) -> float:
+    """How far chance alone may move the root of a rate that is counted over so long."""
+    return 3.5 / math.sqrt(seconds / MINUTE) if series.counts else 1e-9
 
 
 @kernel

@@ -22,8 +22,10 @@ class Failures:
 
     def judge(self, run: Grid, attributes: np.ndarray, samples: np.ndarray, muted: np.ndarray, lines: Judged) -> Judged:
         failed, usual_lines = attributes[..., 0], np.maximum(lines.chart[..., chart.EXPECTED], 1e-9)
+        verdict = lines.chart[..., chart.VERDICT]
+        is_away = (verdict == chart.LEARNING) & (lines.chart[..., chart.LASTED] > 0)
         # Silence and surges move the failures with them, which says nothing of the failures.
-        judged = self._rates.judge(run, failed, samples, muted | (lines.chart[..., chart.VERDICT] == chart.SILENCE))
+        judged = self._rates.judge(run, failed, samples, muted | is_away | (verdict == chart.SILENCE))
         habit = np.clip(np.nan_to_num(judged[..., chart.EXPECTED] / usual_lines), 0, 1)
         follows_load = failed <= _SHARE_RISE * habit * lines.actual
         judged[follows_load, chart.SCORE] = np.minimum(judged[follows_load, chart.SCORE], LOW_SCORE / 2)
