@@ -75,8 +75,19 @@ def ceil_to(instant: float, step: int) -> int:
 def to_iso(instant: float) -> str:
     """ISO 8601 in UTC, with milliseconds only where there are any."""
     millis = round(instant * 1000)
-    moment = _EPOCH + timedelta(milliseconds=millis)
-    return moment.isoformat(timespec="milliseconds" if millis % 1000 else "seconds")[:-6] + "Z"
+    day, millis = divmod(millis, 1000 * DAY)
+    return _iso_date(day) + _iso_time(millis)
+
+
+@lru_cache(maxsize=64)
+def _iso_date(day: int) -> str:
+    return (_EPOCH + timedelta(days=int(day))).date().isoformat()
+
+
+@lru_cache(maxsize=2048)
+def _iso_time(millis: int) -> str:
+    moment = (_EPOCH + timedelta(milliseconds=int(millis))).time()
+    return f"T{moment.isoformat('milliseconds' if millis % 1000 else 'seconds')}Z"
 
 
 def from_iso(text: str, zone: tzinfo = UTC) -> float:

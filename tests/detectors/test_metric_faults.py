@@ -109,6 +109,14 @@ def test_a_reboot_that_empties_the_cache_is_a_short_incident_and_hides_no_other(
     assert disk["message"].startswith("disk is 9")
 
 
+def test_a_metric_that_gets_much_worse_after_a_reboot_pages_again():
+    times, columns = server()
+    rebooted(times, columns, at(7))
+    columns["queue"][during(times, at(7), 12)] += 50
+    columns["queue"][during(times, at(7, 6), 6)] += 5000
+    assert openings(run_table(times, columns))[1:] == [to_iso(at(7, 6))]
+
+
 def test_several_metrics_that_jump_together_page_with_figures_that_agree():
     times, columns = server()
     for name, jump in (("cache", 900), ("heat", 10), ("queue", -15)):
@@ -166,6 +174,27 @@ def test_a_limit_that_makes_no_sense_is_refused(limit, error):
         parse_config(f"detectors: {{invariants: {{limits: [{{metric: x{limit}}}]}}}}")
 
 
+def run_fleet(times, hosts):
+    columns = {name: np.concatenate([host[name] for host in hosts]) for name in hosts[0]}
+    names = np.repeat([f"host{number}" for number in range(len(hosts))], len(times)).astype(object)
+    table = Table("fleet", np.tile(times, len(hosts)).astype(float), columns, "host", names)
+    return by_kind(analyze(Config(), [table_stream(table, "fleet", Config(), True)]))
+
+
+def test_bursty_hosts_neither_flood_the_first_days_nor_hide_a_calm_metric_that_collapses():
+    random, times = np.random.default_rng(0), server(7)[0]
+
+    def bursty():
+        bursts = 4 * random.pareto(1.5, len(times)) * (random.random(len(times)) < 0.04)
+        return random.normal(20, 1, len(times)) * (1 + np.convolve(bursts, np.ones(2), "same"))
+
+    hosts = [{"in": bursty(), "out": bursty(), "users": random.uniform(50, 250, len(times))} for _ in range(40)]
+    hosts[7]["users"][during(times, at(6), 2)] = 1
+    incidents = run_fleet(times, hosts)["incidents"]
+    assert len(incidents) <= 3 * 5 + 1
+    assert [item["@timestamp"] for item in incidents if "host7:users" in item["message"]] == [to_iso(at(6, 0.25))]
+
+
 def test_a_restless_fleet_stays_quiet_and_its_full_disk_pages():
     random, hosts = np.random.default_rng(0), []
     for seed in range(30):
@@ -175,10 +204,7 @@ def test_a_restless_fleet_stays_quiet_and_its_full_disk_pages():
             {name: columns[name] * (1 + bursts * (name != "disk")) for name in ("cpu", "heat", "queue", "disk")}
         )
     hosts[7]["disk"][times >= at(8)] += 64
-    columns = {name: np.concatenate([host[name] for host in hosts]) for name in hosts[0]}
-    names = np.repeat([f"host{number}" for number in range(30)], len(times)).astype(object)
-    table = Table("fleet", np.tile(times, 30).astype(float), columns, "host", names)
-    results = by_kind(analyze(Config(), [table_stream(table, "fleet", Config(), True)]))
+    results = run_fleet(times, hosts)
     late = [incident for incident in results["incidents"] if incident["@timestamp"] >= to_iso(at(5))]
     assert len({item["tierwatch"]["entity"] for item in results["anomalies"]}) > 20
     assert len(late) <= 3 * 4

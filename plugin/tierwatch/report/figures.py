@@ -35,8 +35,9 @@ def _failures(fields: Document) -> Reading:
 
 def _field(name: str, group: str, key: str, factor: float = 1, expected: str = "") -> Figure:
     def read(fields: Document) -> Reading:
-        values = (fields.get(group, {}).get(part) for part in (key, expected))
-        return Reading(*(None if value is None else value * factor for value in values))
+        values = fields.get(group, {})
+        actual, usual = values.get(key), values.get(expected)
+        return Reading(actual and actual * factor, usual and usual * factor)
 
     return Figure(name, read)
 

@@ -49,7 +49,13 @@ class Sighting(NamedTuple):
 @lru_cache(maxsize=65_536)
 def period_between(start: str, end: str) -> Period:
     """Every host has the same windows, so each is parsed once."""
-    return Period(int(from_iso(start)), int(from_iso(end)))
+    return Period(_instant(start), _instant(end))
+
+
+@lru_cache(maxsize=2)
+def _instant(text: str) -> int:
+    """A window starts where the last one ended."""
+    return int(from_iso(text))
 
 
 def read_sightings(anomalies: Iterable[Document]) -> list[Sighting]:

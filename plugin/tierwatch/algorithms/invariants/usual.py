@@ -14,6 +14,7 @@ _OF_LARGEST = 0.03
 _BAD_DAY = 4
 _HABIT = 3
 _HABIT_MARGIN = 1.25
+_BURST = 4
 
 
 @kernel
@@ -69,3 +70,14 @@ def tolerance(peaks: np.ndarray, day: int) -> np.ndarray:
     daily, weekly = np.sort(at_this_time[..., :DAYS])[..., -_HABIT], at_this_time[..., -2:].min(axis=-1)
     widest = np.maximum.reduce([ordinary, _OF_LARGEST * largest, restless, np.maximum(daily, weekly) / _HABIT_MARGIN])
     return np.where(known[..., 0] >= FEWEST_HOURS, widest, np.nan)
+
+
+def is_bursty(peaks: np.ndarray, day: int) -> np.ndarray:
+    """Which rows of hourly misses have, on most days, one far above their ordinary miss. One fault makes none so."""
+    days = peaks[:, peaks.shape[1] % day :].reshape(len(peaks), -1, day)
+    # Hours with no miss are left out, or a count that is mostly zero would burst with every event.
+    return _lower_median(np.fmax.reduce(days, axis=2)) > _BURST * _lower_median(np.where(peaks > 0, peaks, np.nan))
+
+
+def _lower_median(rows: np.ndarray) -> np.ndarray:
+    return np.sort(rows)[np.arange(len(rows)), ((~np.isnan(rows)).sum(axis=1) - 1) // 2]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, fields
+from itertools import compress
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class Baselines:
     changed_at: dict[str, int] = field(default_factory=dict)
     """When a metric moved for good. Its range is learned from then on."""
     score: float = 0.0
+    bursty: list[str] = field(default_factory=list)
 
     def follow(self, history: History, names: list[str], sound: np.ndarray, now: int, anew: Collection[str]) -> None:
         """`sound` is the history of these metrics without faults. New ones, and those in `anew`, are replayed."""
@@ -73,6 +75,7 @@ class Baselines:
         start = now - len(sound) * self.window
         self.changed_at = {name: time for name, time in self.changed_at.items() if time > start and name in names}
         self.ranges, self.pauses = extents.usual_range(sound, self._day), extents.longest_pause(sound, self._day)
+        self.bursty = list(compress(names, usual.is_bursty(self.peaks[1, :, :-1], max(1, self._day // self._hour))))
         for name, time in self.changed_at.items():
             metric = names.index(name)
             since = sound[(time - start) // self.window :, [metric]]

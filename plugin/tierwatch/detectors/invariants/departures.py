@@ -78,7 +78,7 @@ class Departures:
                 alarm = about_metrics(row, "out_of_range", self._places[first], strength, clauses, others)
                 # So that the site's wild metrics do not set the bar for a disk.
                 is_steady = high[first] - low[first] < max(abs(low[first]), abs(high[first])) / 2
-                alarm.subject, alarm.peers = subject, "steady" if is_steady else "wild"
+                alarm.subject, alarm.peers = subject, "steady" if is_steady else ""
                 yield alarm
 
     def _stuck(self) -> Iterator[Alarm]:

@@ -135,7 +135,7 @@ class InvariantsDetector(Detector):
         model, history = self._model, self._history
         muted = history.excluded[-len(run) :].copy()
         if model:
-            self._noise.turn_to(run.start)
+            self._noise.turn_to(run.start, len(model.names), self._baselines.bursty, history.places)
             checked = model.check(history.table(model.names, len(run) + LAGS))
             groups = by_place(model, history.places)
             compared = self._baselines.compare(history, run.start, muted, 1 / self.settings.sensitivity, groups)
@@ -188,9 +188,9 @@ class InvariantsDetector(Detector):
         start, frequency = window.period.start, 0.0
         places = {name: self._history.places.get(name, "") for name in alarm.suspects}
         if alarm.kind != limits.KIND:
-            if self._restarts.excuses(places, start):
+            if self._restarts.excuses(places, start, alarm.strength):
                 return None
-            frequency = self._noise.frequency(alarm, start, len(self._baselines.names))
+            frequency = self._noise.frequency(alarm, start)
             if alarm.severity != "low":
                 self._noise.add(alarm, start)
         if rank(alarm.severity) > rank(window.severity):

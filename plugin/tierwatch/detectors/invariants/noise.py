@@ -1,6 +1,7 @@
 """How often the stream's own past has raised an alarm as strong as this one."""
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 
 from tierwatch.detectors.invariants.alarm import Alarm
 from tierwatch.features.blocks import State
@@ -10,6 +11,8 @@ _DAYS = 14
 _ALL_TO_QUIET = 1.5  # of chance events that come a few times a day, the mean of all days to that of the quiet ones
 _A_METRIC_A_DAY = 0.005
 """Alarms at a test's bar, on real servers. It stands in for the past during the first days."""
+_A_BURSTY_HOST_A_DAY = 0.5
+"""The same for a host's bursty metrics, where twice the strength is only half as rare. It fades as the record fills."""
 
 
 class NoiseRecord:
@@ -24,8 +27,12 @@ class NoiseRecord:
         self._peaks: dict[str, dict[int, float]] = {}
         self._open: dict[str, list[int]] = {}
         """The first and last window of each running episode."""
+        self._metrics = self._bursty_hosts = 0
+        self._bursty: set[str] = set()
 
-    def turn_to(self, time: int) -> None:
+    def turn_to(self, time: int, metrics: int, bursty: Sequence[str], places: Mapping[str, str]) -> None:
+        self._metrics, self._bursty = metrics, set(bursty)
+        self._bursty_hosts = len({places.get(name, "") for name in bursty})
         today = time // DAY
         self._first_day = today if self._first_day is None else max(self._first_day, today - _DAYS)
         self._open = {key: span for key, span in self._open.items() if time - span[1] <= self._gap}
@@ -37,19 +44,21 @@ class NoiseRecord:
         start, last = self._open.get(key, (time, time))
         start = start if time - last <= self._gap else time
         self._open[key] = [start, time]
-        peaks = self._peaks.setdefault(alarm.kind + alarm.peers, {})
+        peaks = self._peaks.setdefault(self._test_of(alarm), {})
         peaks[start] = max(peaks.get(start, 0), alarm.strength)
 
-    def frequency(self, alarm: Alarm, time: int, metrics: int) -> float:
+    def frequency(self, alarm: Alarm, time: int) -> float:
         """Times a day, were every test that has noise held to a like bar."""
         today = time // DAY
         days = range(max(today - _DAYS, today if self._first_day is None else self._first_day), today)
-        seen = self._rate(alarm.kind + alarm.peers, alarm.strength, days)
+        seen = self._rate(self._test_of(alarm), alarm.strength, days)
         noisy_tests = sum(self._rate(test, 0, days) > 0 for test in self._peaks) if seen else 0
         # A test with few such alarms in the past would let through more than it has seen.
-        return (seen and seen + 1 / len(days)) * noisy_tests + _A_METRIC_A_DAY * metrics / max(
-            alarm.strength, 1
-        ) ** 2 / (1 + len(days)) ** 2
+        recorded = (seen and seen + 1 / len(days)) * noisy_tests
+        strength = max(alarm.strength, 1)
+        bursts = _A_BURSTY_HOST_A_DAY * self._bursty_hosts / strength * (1 - len(days) / _DAYS)
+        presumed = _A_METRIC_A_DAY * self._metrics / (strength * (1 + len(days))) ** 2
+        return max(recorded + presumed, bursts * self._is_burst(alarm))
 
     def save(self) -> State:
         peaks = {test: list(map(list, peaks.items())) for test, peaks in self._peaks.items()}
@@ -59,7 +68,14 @@ class NoiseRecord:
         self._first_day, self._open = state["first_day"], state["open"]
         self._peaks = {test: dict(peaks) for test, peaks in state["peaks"].items()}
 
+    def _is_burst(self, alarm: Alarm) -> bool:
+        return not alarm.peers and alarm.suspects[0] in self._bursty
+
+    def _test_of(self, alarm: Alarm) -> str:
+        """Bursty metrics have a record of their own, so that they do not set the bar for calm ones."""
+        return alarm.kind + ("bursty" if self._is_burst(alarm) else alarm.peers)
+
     def _rate(self, test: str, strength: float, days: range) -> float:
         counts = Counter(start // DAY for start, peak in self._peaks.get(test, {}).items() if peak >= strength)
-        quiet_days = sorted(counts[day] for day in days)[: 2 * len(days) // 3]
+        quiet_days = sorted(counts[day] for day in days)[: -max(1, len(days) // 3)]
         return _ALL_TO_QUIET * sum(quiet_days) / max(1, len(quiet_days))
