@@ -128,6 +128,15 @@ def test_several_metrics_that_jump_together_page_with_figures_that_agree():
     assert actual > high if verb == "rose" else actual < low
 
 
+@pytest.mark.parametrize(("moved", "jump", "incidents"), [(3, 7, 0), (4, 7, 1), (3, 30, 1)])
+def test_among_many_metrics_it_takes_four_or_a_larger_jump(moved, jump, incidents):
+    times, random = server(6)[0], np.random.default_rng(0)
+    columns = {f"m{n}": random.normal(40, 1, len(times)) for n in range(18)}
+    for number, values in enumerate(columns.values()):
+        values[times == at(5)] = 40 + jump * (number < moved)
+    assert len(run_table(times, columns)["incidents"]) == incidents
+
+
 def test_a_nightly_job_of_varying_size_becomes_a_habit():
     (times, columns), random = server(14), np.random.default_rng(1)
     for day in range(14):

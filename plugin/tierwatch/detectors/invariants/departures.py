@@ -15,9 +15,10 @@ from tierwatch.phrases import figure
 from tierwatch.times import HOUR, spoken_duration
 
 _SHIFT_BAR = 1.8
+_MANY = 16
 _LEFT_OVER = 0.2
 _FAR_FOR = HOUR // 2
-_STILL_FOR, _PAUSES = 2 * HOUR, 3
+_STILL_FOR, _PAUSES = 2 * HOUR, 5
 _EXPLAINED = 3
 
 
@@ -54,7 +55,12 @@ class Departures:
             jumps, levels = reached_by_several(jump, metrics), reached_by_several(level, metrics)
             squares = self.checked.squares[:, metrics]
             score = np.sqrt(np.nansum(squares, axis=1) / np.maximum(1, (~np.isnan(squares)).sum(axis=1)))
-            strength = np.minimum(np.cbrt(jumps * levels * score), unexplained[:, metrics].max(axis=1))
+            strength = np.cbrt(jumps * levels * score)
+            if len(metrics) >= _MANY:
+                # Among many, three that tell of the same thing often blip together. It takes four, or twice as much.
+                fourth = reached_by_several(jump, metrics, more=1) * reached_by_several(level, metrics, more=1)
+                strength = np.maximum(np.cbrt(fourth * score), strength / 2)
+            strength = np.minimum(strength, unexplained[:, metrics].max(axis=1))
             strength *= self.sensitivity / _SHIFT_BAR
             for row in np.flatnonzero((strength >= 1) & (jumps > 1)).tolist():
                 moved = metrics[jump[row, metrics] > 1]

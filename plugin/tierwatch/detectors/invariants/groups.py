@@ -25,6 +25,6 @@ def by_place(model: InvariantModel, places: Mapping[str, str]) -> Groups:
     return {place: np.array(metrics) for place, metrics in groups.items() if len(metrics) >= _SEVERAL}
 
 
-def reached_by_several(figures: np.ndarray, metrics: np.ndarray) -> np.ndarray:
-    """For each row, what three of these metrics reach; of very many, one in twenty."""
-    return np.sort(figures.take(metrics, axis=1))[:, -max(_SEVERAL, int(_SHARE * len(metrics)))]
+def reached_by_several(figures: np.ndarray, metrics: np.ndarray, more: int = 0) -> np.ndarray:
+    """For each row, what three of these metrics reach, and `more`; of very many, one in twenty."""
+    return np.sort(figures.take(metrics, axis=1))[:, -max(_SEVERAL + more, int(_SHARE * len(metrics)))]

@@ -7,6 +7,7 @@ from tierwatch.detectors.invariants.model import Checked, InvariantModel
 from tierwatch.features.blocks import State
 
 _SUSPECTS = 5
+_PLAINLY_BROKEN, _UNUSUAL = 3.0, 2.0
 
 
 class Readings:
@@ -20,7 +21,9 @@ class Readings:
         self.scores: list[float] = (shares if as_published else checked.scores + compared.scores).round(4).tolist()
         self.shares: list[float] = shares.tolist()
         self.worst: list[float] = np.fmax.reduce(blame.strain, axis=1, initial=0).clip(max=1e9).tolist()
-        self.unusual: list[bool] = ((blame.strain > 2) & (np.abs(compared.level) > 2)).any(axis=1).tolist()
+        self.unusual: list[bool] = (
+            ((blame.strain > _PLAINLY_BROKEN) & (np.abs(compared.level) > _UNUSUAL)).any(axis=1).tolist()
+        )
         strains = np.fmax.reduce(strain, axis=1, initial=0).clip(max=1e9).round(2).tolist()
         self.details: list[State] = [
             {"suspects": suspects, "invariants": {"total": total, "broken": count, "share_broken": share}}
