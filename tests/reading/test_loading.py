@@ -1,5 +1,6 @@
 """A file that an earlier release loaded adds nothing when it is loaded again."""
 
+import json
 from unittest.mock import Mock
 
 import pytest
@@ -32,3 +33,26 @@ def test_a_line_keeps_its_id(tmp_path, line, released, host):
     stored = {"@timestamp": STAMP, **released, **({"host": {"name": host}} if host else {})}
     with open_readers([tmp_path / "app.log"], ReadOptions(host=host), pytest.fail) as (reader,):
         assert ids(reader.documents()) == ids([stored])
+
+
+RESTARTED = [
+    (
+        {"GlobalJobId": "s#1.0#1", "JobStatus": 4, "Owner": "u", "NumJobStarts": 2, "QDate": 1709628400}
+        | {"JobStartDate": 1709628500, "JobCurrentStartDate": 1709629000, "CompletionDate": 1709629200},
+        {"id": "s#1.0#1", "ce": "s", "status": "completed", "retries": 1, "submitted": "2024-03-05T08:46:40Z"}
+        | {"duration": {"scheduled": 600.0, "running": 200.0}},
+    ),
+    (
+        {"jobid": 1, "partition": "a", "state": "COMPLETED", "username": "u", "restart_cnt": 2}
+        | {"@submit": "2024-03-05T08:46:40", "@start": "2024-03-05T08:56:40", "@end": "2024-03-05T09:00:00"},
+        {"id": "1", "ce": "a", "status": "completed", "retries": 0, "submitted": "2024-03-05T08:46:40Z"}
+        | {"duration": {"scheduled": 600.0, "running": 200.0}},
+    ),
+]
+
+
+@pytest.mark.parametrize(("record", "released"), RESTARTED, ids=["condor", "slurm"])
+def test_a_restarted_job_keeps_its_id(tmp_path, record, released):
+    (tmp_path / "jobs.json").write_text(f"{json.dumps(record)}\n")
+    with open_readers([tmp_path / "jobs.json"], ReadOptions(), pytest.fail) as (reader,):
+        assert ids(reader.documents()) == ids([{"@timestamp": STAMP, "job": released}])

@@ -63,7 +63,7 @@ def _create(cluster: Cluster, index: str) -> None:
 def _identity(document: Document) -> Document:
     """Without the facts that earlier versions did not read, so that a record they loaded keeps its id."""
     if isinstance(document, Identified):
-        return document.identity
+        document = document.identity
     if not isinstance(job := document.get("job"), dict):
         return document
     return {**document, "job": {key: value for key, value in job.items() if key not in _LATER_JOB_KEYS}}

@@ -11,6 +11,7 @@ from tierwatch.algorithms import chart
 from tierwatch.config.jobs import STAGES
 from tierwatch.detectors.jobs.clogs import Clog
 from tierwatch.detectors.jobs.clusters import STAGE_NAMES, leading
+from tierwatch.detectors.jobs.rarity import CERTAIN
 from tierwatch.detectors.jobs.swelling import Swollen
 from tierwatch.detectors.jobs.symptoms import DIED, DIED_AT_ONCE
 from tierwatch.documents.findings import Anomaly, Explanation, Severity
@@ -22,6 +23,7 @@ from tierwatch.times import HOUR, Period, spoken_duration
 
 _LINGER = 6 * HOUR  # the jobs that a fault held up keep ending long after it
 _EXAMPLES = 5
+_HARMFUL_WAIT = 4 * HOUR  # until then a job is only late
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def symptom_anomaly(found: Unwell, jobs: JobTable, period: Period, fields: State
             explanations.append(Explanation("cluster", cluster["label"], text, 0.25, {"count": cluster["count"]}))
             decades = (str(round(math.log10(1 + spent))) for spent in cluster["exemplar"].values())
             signature.append(f"cluster:{'-'.join(decades)}")
-    severity: Severity = "high" if found.score >= 2 and found.share >= 0.5 else "medium"
+    severity = _severity(found.score, found.share >= 0.5 and (found.symptom >= DIED or seconds >= _HARMFUL_WAIT))
     details = {
         "jobs": {
             **fields["jobs"],
@@ -100,7 +102,7 @@ def clog_anomaly(clog: Clog, usual_seconds: float, period: Period, fields: State
     ces = _main_ces([job.ce for job in clog.jobs])
     mostly = f"; mostly {ces[0][0]}" if clog.entity == ALL and ces and ces[0][1] > count / 2 else ""
     details = {"jobs": {**fields["jobs"], "affected": count, "stuck": count}}
-    severity: Severity = "high" if clog.score >= 2 else "medium"
+    severity = _severity(clog.score, seconds >= _HARMFUL_WAIT)
     anomaly = Anomaly(period, clog.entity, severity, round(clog.score, 3), details, "slow_stage", f"{text}{mostly}.")
     examples = {"count": count, "job_ids": [job.id for job in clog.jobs[:_EXAMPLES]]}
     anomaly.explanations = [
@@ -171,6 +173,10 @@ def flow_anomaly(entity: str, ces: Sequence[str], period: Period, actual: float,
     anomaly.places, anomaly.signature, anomaly.linger = ces, [f"kind:{kind}"], _LINGER
     anomaly.pattern = [1.0, 0.0, min(1.0, math.log10(1 + judged[chart.LASTED]) / 6)]
     return anomaly
+
+
+def _severity(score: float, is_harmful: bool) -> Severity:
+    return "high" if score >= CERTAIN and is_harmful else "medium"
 
 
 def _main_ces(ces: list[str]) -> list[tuple[str, int]]:

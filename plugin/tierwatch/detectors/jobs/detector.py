@@ -142,7 +142,9 @@ class JobsDetector(Detector):
             self._noise.observe(max(float(verdicts.score.max()), self._clogs.nearest))
             anomalies = self._stops.judge(names, period, rates[:, column], flows[:, column])
             anomalies += [] if training else self._told(candidates)
-            learning = training or (not self._watch.is_ready and flows[0, column, chart.VERDICT] == chart.LEARNING)
+            # Until the flow is known a silence would go unseen, so no window can be called normal.
+            flow = flows[0, column, chart.VERDICT]
+            learning = training or flow == chart.LEARNING or (flow == chart.UNKNOWN and not self._watch.is_ready)
             severity = max(
                 (found.severity for found in anomalies), key=rank, default="learning" if learning else "normal"
             )

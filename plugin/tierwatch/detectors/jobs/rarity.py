@@ -5,6 +5,9 @@ import math
 from tierwatch.features.blocks import State
 from tierwatch.times import DAY, WEEK
 
+CERTAIN = 2.0
+"""Evidence is capped not far above this score, so a higher bar would keep even the worst fault from paging."""
+
 _TAIL_FROM = 0.25
 _MEMORY = 4 * WEEK
 # Until the stream has shown its own: one period in four days reaches the tail, which falls with the square.
@@ -35,6 +38,8 @@ class NearMisses:
 
     def frequency(self, score: float) -> float:
         """Times a day."""
+        if score >= CERTAIN:
+            return 0.0
         periods = self._periods + _PRIOR_PERIODS
         exponent = periods / (self._logs + _PRIOR_PERIODS / _PRIOR_EXPONENT)
         return float(periods / (self._days + _PRIOR_DAYS) * (_TAIL_FROM / max(score, _TAIL_FROM)) ** exponent)

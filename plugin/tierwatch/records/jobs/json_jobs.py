@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from tierwatch.records.jobs.json_objects import field_names, json_objects
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents, pages
 from tierwatch.records.jobs.mapped import MappedJobs
 from tierwatch.records.jobs.ulm import assemble
-from tierwatch.source import Document
+from tierwatch.source import Document, Identified
 
 CONDOR_PRESETS = ("condor_history", "adstash")
 
@@ -101,12 +101,28 @@ def _documents(
     attempts = next(filter(None, map(columns.values, mapping.attempts)), [None] * len(page))
     documents = dated_documents(table, (number for number, _ in page), on_unreadable)
     traced = columns.values("job.traced") or [None] * len(page)
+    identities = _identities(page, reader)
     for row, document in zip(np.flatnonzero(~np.isnan(table.ended)), documents, strict=True):
         if attempts[row]:
             document["job"]["attempts"] = attempts[row]
         if traced[row]:
             document["job"]["traced"] = True
-        yield document
+        yield Identified(document, identities[row]) if row in identities else document
+
+
+def _identities(page: list[tuple[int, Document]], reader: MappedJobs) -> dict[int, Document]:
+    """By row, the restarted jobs as the versions that ignored restarts read them, so that they keep their ids."""
+    records = {}
+    for row, (_, record) in enumerate(page):
+        if record.get("restart_cnt"):
+            records[row] = {**record, "restart_cnt": None}
+        elif (started := record.get("JobCurrentStartDate")) and started != record.get("JobStartDate", started):
+            records[row] = {**record, "JobStartDate": started}
+    if not records:
+        return {}
+    table = reader.table(Columns(list(records.values())))
+    dated = ~np.isnan(table.ended)
+    return dict(zip(compress(records, dated), table.take(dated).documents(), strict=True))
 
 
 def _with_condor_names(ad: Document) -> Document:
