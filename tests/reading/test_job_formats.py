@@ -108,6 +108,19 @@ def test_apel_columns(parse):
     assert (record["job"]["ce"], record["job"]["user"], record["job"]["duration"]) == ("ce", "u", {"running": 1300})
 
 
+@pytest.mark.parametrize(("job_id", "ce"), [("ce.example.org#8.0#17", "ce.example.org"), ("8_ce1", "ce1"), ("8", None)])
+def test_apel_columns_for_htcondor(parse, job_id, ce):
+    (record,) = parse("batch-20240315", f"{job_id}|u|1300|1200|9|{T}|{T + 1300}|5000|7000|1|\n")
+    assert (record["job"].get("ce"), record["job"]["duration"]) == (ce, {"running": 1300})
+
+
+def test_slurms_unset_start_is_no_time(parse):
+    times = {"submission": T, "eligible": T, "start": 0xFFFFFFFE, "end": T + 60, "elapsed": 0}
+    job = {**SLURM_JOB, "state": {"current": ["CANCELLED"]}, "time": times}
+    (record,) = parse("jobs", json.dumps({**SACCT_JSON, "jobs": [job]}))
+    assert max(record["job"]["duration"].values()) <= 60
+
+
 def test_ads_end_at_blank_lines(parse):
     records = parse("history", long_ad() + "\n" + long_ad(ClusterId=9, ExitCode=0))
     assert [(record["job"]["id"], record["job"]["status"]) for record in records] == [

@@ -145,10 +145,11 @@ def _slurm_completion(line: str) -> Document:
 
 
 def _apel_condor(line: str) -> Document:
-    """It tells nothing of the outcome, and its start is the first."""
+    """It tells nothing of the outcome, and its start is the first. An id is `HOST#12.0#TIME`, `12_HOST` or `12`."""
     cells = line.split("|")
     places = {"id": 0, "user": 1, "started": 5, "ended": 6}
-    return {**{name: cells[place] for name, place in places.items()}, "ce": line.partition("#")[0], "status": ""}
+    host = cells[0].partition("#")[0] if "#" in cells[0] else cells[0].partition("_")[2]
+    return {**{name: cells[place] for name, place in places.items()}, "ce": host, "status": ""}
 
 
 _RESCHEDULED = (24, 25)
@@ -158,4 +159,8 @@ PBS = Accounting(r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d;[A-Za-z];[^;]*;", _pbs)
 GRID_ENGINE = Accounting(r"(?:[^:]*:){5}\d+:[^:]*:-?\d+:\d{9,16}:\d+:\d+:", _grid_engine)
 LSF = Accounting(r'"[A-Z_]+" "[\d.]+" \d{9,10} ', _lsf)
 SLURM_COMPLETION = Accounting(r"JobId=\d+ UserId=.* JobState=.* EndTime=", _slurm_completion)
-APEL_CONDOR = Accounting(r"[^|#]+#\d+\.\d+#\d+\|(?:[^|]*\|){4}\d+\|\d{10}\|", _apel_condor)
+APEL_CONDOR = Accounting(
+    r"(?:[^|#]+#\d+\.\d+#\d+\|(?:[^|]*\|){4}\d+|\d+(?:\.\d+)?(?:_[\w.-]+)?\|[A-Za-z][^|]*\|(?:[\d.]+\|){3}\d{10})"
+    r"\|\d{10}\|",
+    _apel_condor,
+)

@@ -27,6 +27,8 @@ _PLACES = {
     "signal": ("exit_code.signal.id.number", "exit_code.signal.signal_id"),
 }
 _GOING_ON = ("PENDING", "RUNNING", "SUSPENDED")
+_NO_TIME = (0xFFFFFFFE, 0xFFFFFFFF)
+"""Slurm's NO_VAL and INFINITE, as for the start of a job that was cancelled in the queue."""
 _JOBS = re.compile(r'"jobs"\s*:\s*\[')
 _MARK = re.compile(r'"(allocation_nodes|data_parser|job_state|[sS]lurm|submission)"\s*:')
 
@@ -45,6 +47,7 @@ def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator
 def _record(entry: Document) -> Document:
     record = {name: next((entry[key] for key in keys if key in entry), None) for name, keys in _PLACES.items()}
     record["ExitCode"] = ":".join(str(record.pop(key) or 0).removesuffix(".0") for key in ("code", "signal"))
+    record |= {name: None for name in ("Eligible", "Start", "End") if record[name] in _NO_TIME}
     if any(word in str(record["State"]) for word in _GOING_ON):
         record["End"] = None  # it is the time limit
     return record

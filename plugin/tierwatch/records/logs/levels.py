@@ -15,7 +15,7 @@ _SPELLINGS = {
     "trace": "trace trc finest finer",
     "debug": "debug dbg verbose debug1 debug2 debug3 debug4 debug5",
     "info": "info inf information informational",
-    "notice": "notice",
+    "notice": "notice note",
     "warning": "warning warn wrn",
     "error": "error err erro eror severe d_error d_failure",
     "critical": "critical crit crt alert emerg emergency",
@@ -55,9 +55,10 @@ _FAILURES = {
     "a web server's status": r'HTTP/[\d.]+" 5\d\d\b',
     "Squid's result code": r"^\d\S* +\d+ \S+ [A-Z][A-Za-z_]*/5\d\d ",
     "dCache's billing code": r' \{(?!0:)-?\d+:"',
-    "Ceph's level -1": r"^(?:\S*\d\S* +){2,3}-1 ",
-    "XRootD's complaint": r"^\d+ [\d:.]+ \w+ \w+: (?:\S+ )?Unable to ",
-    "the CVMFS client's": r" cvmfs2\S*: \(\S+\) failed to ",
+    "Ceph's level -1": r"^(?:debug |.*? ceph-\S+: )?(?:\S*\d\S* +){2,3}-1 ",
+    "XRootD's complaint": r"^\d+ [\d:.]+ \w+ (?:\S+@\S+ )?\w+: (?:\S+ )?Unable to ",
+    "the CVMFS client's": r" cvmfs2\S*: (?:\([^)]*\) )+failed to ",
+    "ARC's job log": r' Finished - job id: .*, failure: "',
 }
 _FAILURE_RULES = [re.compile(rule) for rule in _FAILURES.values()]
 
@@ -86,7 +87,8 @@ def judge_line(line: str) -> tuple[str, bool]:
     """The level in lower case, or an empty string, and whether the line tells of a failure. The first level counts."""
     level = _named_level(line[:_LONGEST])
     if any(rule.search(line, 0, _LONGEST) for rule in _FAILURE_RULES):
-        return level or "error", True
+        # Ceph in a container starts every line with `debug`.
+        return "error" if level in ("", "debug") else level, True
     return level, level in FAILING
 
 
