@@ -269,8 +269,9 @@ def test_setup_without_the_config_leaves_the_policy_and_monitors_as_they_were(si
     assert (plugins.policies, plugins.monitors) == before
 
 
-def test_no_policy_or_template_takes_over_a_sites_indices(site, tierwatch):
-    site.add([{"@timestamp": "2024-03-05T09:00:00Z", "message": "x"}], f"{site.name}-tw-windows-events-2024.03.05")
+@pytest.mark.parametrize("name", ["windows-events-2024.03.05", "incidents"])
+def test_no_policy_or_template_takes_over_a_sites_indices(site, tierwatch, name):
+    site.add([{"@timestamp": "2024-03-05T09:00:00Z", "message": "x"}], f"{site.name}-tw-{name}")
     plugins = Plugins()
     with in_front_of(site.url, plugins) as url:
         said = tierwatch("setup", only=["templates", "retention"], cluster={"url": url}, status=1)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from fnmatch import fnmatchcase
 
 from tierwatch.cluster.client import Cluster
 from tierwatch.cluster.fields import FieldMap
@@ -24,10 +25,11 @@ def priority(config: Config, template: Document) -> int:
 
 def refuse_lookalikes(config: Config, cluster: Cluster) -> None:
     """Under the prefix `site`, a template or a retention policy would take over the site's `site-windows-events`."""
-    patterns = Indices(config.prefix).pattern("windows", "anomalies", "models")
-    mapped = look_up(cluster, f"/{patterns}/_mapping") or {}
-    if others := sorted(index for index in mapped if not _may_be_own(config, index, mapped[index]["mappings"])):
-        raise ClusterError(f"{others[0]} is not Tierwatch's, but its name matches {patterns}; choose another `prefix`")
+    patterns = [pattern for template in templates(config.prefix).values() for pattern in template["index_patterns"]]
+    for index, definition in sorted((look_up(cluster, f"/{config.prefix}-*/_mapping") or {}).items()):
+        taken = [pattern for pattern in patterns if fnmatchcase(index, pattern)]
+        if taken and not _may_be_own(config, index, definition["mappings"]):
+            raise ClusterError(f"{index} is not Tierwatch's, but its name matches {taken[0]}; choose another `prefix`")
 
 
 def _may_be_own(config: Config, index: str, mappings: Document) -> bool:
