@@ -53,12 +53,31 @@ def test_each_line_of_a_mixed_index_is_in_one_stream(shipper, hours):
     assert sorted(read) == sorted(line["message"] for line in lines)
 
 
+def test_numbered_files_and_pods_are_one_log_each_and_hide_no_other(shipper, hours):
+    def lines(disks, pod):
+        container = {"kubernetes": {"container": {"name": "web"}}}
+        for when in hours[::6]:
+            yield from (beat(when, "a", "osd", path=f"/var/log/ceph/ceph-osd.{disk}.log") for disk in disks)
+            yield beat(when, "a", "web", path=f"/var/log/containers/web-{pod}_site_web.log", **container)
+            yield beat(when, "a", "auth", path="/var/log/secure")
+
+    shipper.index(f"{shipper.tag}-beat-000001", lines(range(40), "xkqlp"))
+    streams = proposed(shipper)
+    shipper.index(f"{shipper.tag}-beat-000002", lines([77], "mwzrt"))
+    read = {name: [line["message"] for line in matched(shipper, each, "filter")] for name, each in streams.items()}
+    assert read == {"beat-ceph-osd": ["osd"] * 41 * 12, "beat-web": ["web"] * 24, "beat-secure": ["auth"] * 24}
+    assert (streams["beat-ceph-osd"]["entity"], streams["beat-secure"]["entity"]) == ("log.file.path", "host.name")
+
+
 FAILURES = {
     "level": ({"message": "error count is 0", "level": "Info"}, {"message": "x", "level": "Severe"}),
     "ecs-level": ({"message": "x", "log.level": "INFO"}, {"message": "x", "log.level": "FATAL"}),
     "status": ({"status": 200, "bytes": 5, "level": "info"}, {"status": 502, "bytes": 1, "level": "info"}),
     "status-text": ({"message": "x", "response": "200"}, {"message": "x", "response": "503"}),
     "access-line": ({"message": '"GET /error HTTP/1.1" 200 503'}, {"message": '"GET / HTTP/1.1" 503 9'}),
+    "squid": ({"message": "1 a TCP_MISS/200 503 GET /error"}, {"message": "1 a TCP_MISS/503 9 GET /"}),
+    "short-level": ({"message": "cluster [INF] up"}, {"message": "cluster [ERR] 1 full osd"}),
+    "xrootd": ({"message": "XrootdXeq: u login"}, {"message": "ofs_open: u Unable to open /a"}),
     "syslog": ({"message": "x", "severity": 6}, {"message": "x", "severity": 2}),
     "journal": ({"MESSAGE": "x", "PRIORITY": "6"}, {"MESSAGE": "x", "PRIORITY": "3"}),
     "some-outcomes": ({"message": "x"}, {"message": "x", "event.outcome": "failure"}),
@@ -144,6 +163,17 @@ def test_file_systems_get_a_limit_unless_one_is_kept_full(shipper, hours, used, 
     lines = [metricset(when, "a", "filesystem", {"mount_point": "/pool", "used.pct": used}) for when in hours]
     shipper.data_stream(f"{shipper.tag}-metricbeat", lines)
     assert ("detectors" in proposed(shipper)["metricbeat"]) == is_limited
+
+
+def test_a_virtual_mount_is_left_out_even_if_it_comes_later(shipper, hours):
+    def readings(*mounts):
+        return [metricset(hours[-1], "a", "filesystem", {"mount_point": mount, "used.pct": 0.5}) for mount in mounts]
+
+    shipper.data_stream(f"{shipper.tag}-metricbeat-8.15.3", readings("/runs", "/devel", "/run"))
+    stream = proposed(shipper)["metricbeat"]
+    shipper.data_stream(f"{shipper.tag}-metricbeat-8.16.1", readings("/snap/core/1"))
+    read = matched(shipper, stream, "filter")
+    assert {reading["system"]["filesystem"]["mount_point"] for reading in read} == {"/runs", "/devel"}
 
 
 def test_a_host_whose_metrics_stop_opens_an_incident(shipper, opensearch, tmp_path, capsys):

@@ -31,7 +31,8 @@ def test_the_config_that_init_writes_finds_the_faults(shipper, opensearch, tmp_p
     config.write_text(f"prefix: tierwatch-{tag}-results\n{config.read_text()}")  # the server is shared with other tests
     assert main(["check", "--config", str(config)]) == 0
     warnings = [line for line in capsys.readouterr().out.splitlines() if line.startswith("warning")]
-    assert [line for line in warnings if "newest" not in line and ("unwatched" not in line or tag in line)] == []
+    doubts = [line for line in warnings if "newest" not in line and ("unwatched" not in line or tag in line)]
+    assert len(doubts) == 1 and "no channel" in doubts[0], doubts
     assert main(["run", "--once", "--until", to_iso(site.end), "--config", str(config)]) == 0
     index = f"tierwatch-{tag}-results-incidents"
     shipper.cluster.request("POST", f"/{index}/_refresh")

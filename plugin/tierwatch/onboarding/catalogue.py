@@ -12,8 +12,11 @@ from tierwatch.indices import templates
 
 _VERSION = r"v?\d+\.\d+\.\d+(?:-(?:snapshot|alpha\d*|beta\d*|rc\d*))?"
 _DATE = r"(?:19|20)\d\d(?:[-_.]?w?\d\d){0,4}"
-_MOVING = rf"(?:{_DATE}|{_VERSION}|\d{{6}})(?![^-_.])"
-_MOVING_RUN = re.compile(rf"(?<![^-_.:]){_MOVING}(?:[-_.](?:{_MOVING}|\d+$))*")
+_YEAR_LAST = r"(?:[0-3]\d[-_.]){1,2}(?:19|20)\d\d|[0-3]\d[0-3]\d20\d\d"
+_MOVING = rf"(?:{_DATE}|{_VERSION}|\d{{6}}|(?:{_YEAR_LAST})$)(?![^-_.])"
+_JOINED_DATE = r"(?<=[a-z])20\d\d(?:[-_.]?\d\d){1,3}$"
+_COUNT = r"(?<=_)\d+$"  # as Graylog numbers its indices
+_MOVING_RUN = re.compile(rf"(?<![^-_.:]){_MOVING}(?:[-_.](?:{_MOVING}|\d+$))*|{_JOINED_DATE}|{_COUNT}")
 _BACKING_INDEX = re.compile(r"(?:partial-|restored-)*\.ds-(.+?)(?:-\d{4}\.\d\d\.\d\d)?-\d{6}")
 _AGENT_SYSTEM_METRICS = re.compile(r"(?<=^metrics-system\.)[a-z_]+(?=-)")
 

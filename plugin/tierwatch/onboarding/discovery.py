@@ -12,7 +12,7 @@ from tierwatch.onboarding.catalogue import Family, find_families
 from tierwatch.onboarding.failures import failure_rule
 from tierwatch.onboarding.lateness import ADSTASH_DELAY, LONGEST_DELAY, measure_lateness
 from tierwatch.onboarding.proposal import Proposal, stream_name
-from tierwatch.onboarding.splitting import Part, split
+from tierwatch.onboarding.splitting import Part, has_numbered_files, split
 from tierwatch.onboarding.survey import Survey, all_of
 from tierwatch.source import Document
 from tierwatch.times import Clock, format_duration, spoken_duration, to_iso
@@ -81,6 +81,8 @@ def _log_stream(family: Family, part: Part) -> Proposal:
     else:
         stream = _begin(family, part, "Log lines" if message else "Events with no message")
     host = _choose_entity(stream, survey)
+    if has_numbered_files(part) and len(survey.sample.distinct(host or "")) < 2:
+        stream.choose("entity", part.field, "Each file is judged apart, since a collector may keep one for each host.")
     code = reading.status_field(sample)
     _choose_fields(stream, survey, message=message, host=host, level=reading.level_field(sample), code=code)
     if is_parsed_storm and not storm_logs:

@@ -13,7 +13,7 @@ from tierwatch.source import Document
 
 _BAD_LEVELS = ("emerg", "emergency", "panic", "alert", "fatal", "crit", "critical", "severe", "err", "error")
 _OTHER_LEVELS = ("warn", "warning", "notice", "info", "informational", "information", "debug", "trace")
-_FAILURE_WORDS = "error failed failure fatal critical exception denied refused"
+_FAILURE_WORDS = "error err failed failure fatal critical crit severe exception denied refused unable"
 _SRM_FAILURES = " ".join(
     f"SRM_{name}"
     for name in (
@@ -25,6 +25,8 @@ _SRM_FAILURES = " ".join(
     )
 )
 _ACCESS_LINE = re.compile(r' HTTP/[12]\.[01]" \d{3} ')
+_SQUID_LINE = re.compile(r" (?:TCP|TAG|NONE)[A-Z_]*/\d{3} ")
+_SQUID_RESULTS = ("TCP_MISS", "TCP_MISS_ABORTED", "TCP_REFRESH_FAIL_ERR", "TCP_TUNNEL", "TAG_NONE", "NONE_NONE", "NONE")
 _SERVER_ERRORS = (500, 501, 502, 503, 504, 507)
 _CLIENT_ERRORS = (400, 401, 403, 404, 405, 409, 412, 416, 429)
 
@@ -32,6 +34,12 @@ _CLIENT_ERRORS = (400, 401, 403, 404, 405, 409, 412, 416, 429)
 def _after_protocol(statuses: tuple[int, ...]) -> str:
     return " ".join(f'"{version} {status}"' for version in ("1.0", "1.1", "2.0") for status in statuses)
 
+
+_STATUS_IN_TEXT = {
+    _ACCESS_LINE: _after_protocol(_SERVER_ERRORS),
+    _SQUID_LINE: " ".join(f'"{result} {status}"' for result in _SQUID_RESULTS for status in (500, 502, 503, 504)),
+}
+"""Lines that hold an HTTP status, and the phrases of a server's error in them."""
 
 _RAW_STORM = {
     "storm-frontend": f"{_SRM_FAILURES} ERROR FATAL",
@@ -86,10 +94,11 @@ def _clues(survey: Survey) -> Iterator[FailureRule]:
         yield FailureRule({"range": {status: bounds}}, f"an HTTP status of 500 or more in {status}")
         return
     lines = sample.values(message_field(sample) or "")
-    is_access_log = sum(bool(_ACCESS_LINE.search(str(line))) for line in lines) > MOST * len(lines)
-    if is_access_log and (query := _text_query(survey, _after_protocol(_SERVER_ERRORS))):
-        yield FailureRule(query, "an HTTP status of 500 or more in its text")
-        return
+    for layout, phrases in _STATUS_IN_TEXT.items():
+        fits = sum(bool(layout.search(str(line))) for line in lines) > MOST * len(lines)
+        if fits and (query := _text_query(survey, phrases)):
+            yield FailureRule(query, "an HTTP status of 500 or more in its text")
+            return
     for name in (*shippers.LEVELS, *shippers.SEVERITIES):
         if query := _level_query(survey, name):
             yield FailureRule(query, f"a {name} of error or worse")

@@ -35,12 +35,13 @@ def system_selection(survey: Survey) -> Document:
 
 
 def without_virtual_devices(survey: Survey, selection: Document) -> list[Document]:
+    """Those seen so far, and all virtual mounts: an image is full from the moment it is mounted."""
     queries = [
         {"wildcard": {field: pattern}}
         for name in selection.get("by", ())
         for devices in [survey.counts_by(name)]
         for pattern in shippers.SYSTEM_DEVICES[name]
-        if any(fnmatchcase(device, pattern) for device in devices)
+        if name == shippers.MOUNT or any(fnmatchcase(device, pattern) for device in devices)
         for field in survey.fields.exact(name)
     ]
     return [none_of(queries)] if queries else []

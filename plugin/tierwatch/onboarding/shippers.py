@@ -18,6 +18,8 @@ HOSTS = (
 )
 
 DATASETS = ("event.dataset", "data_stream.dataset")
+CONTAINERS = ("kubernetes.container.name", "kubernetes.container_name")
+"""A container's file is named after its pod, and so changes at each deployment."""
 PATHS = ("log.file.path", "path", "source", "file")
 FACILITIES = (
     *("log.syslog.facility.name", "log.syslog.facility.code", "syslog.facility", "facility_label", "syslog_facility"),
@@ -52,9 +54,10 @@ SYSTEM_COUNTERS = (
     *(f"system.network.{way}.{name}" for way in ("in", "out") for name in ("bytes", "errors")),
     *(f"system.diskio.{name}" for name in ("read.bytes", "write.bytes", "io.time")),
 )
+MOUNT = "system.filesystem.mount_point"
 SYSTEM_DEVICES = {
     "system.network.name": ("lo", "veth*", "docker*", "cali*", "br-*", "tap*", "vnet*"),
-    "system.filesystem.mount_point": ("/run*", "/dev*", "/sys*", "/snap/*", "/cvmfs/*", "/var/lib/docker/*"),
+    MOUNT: ("/run", "/dev", "/run/*", "/dev/*", "/sys/*", "/snap/*", "/cvmfs/*", "/var/lib/docker/*"),
     "system.diskio.name": ("loop*", "ram*", "sr*"),
 }
 """The fields that name a device, each with the virtual ones, which come and go or say nothing of the host."""

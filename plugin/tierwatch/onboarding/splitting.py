@@ -13,6 +13,8 @@ from tierwatch.source import Document
 from tierwatch.times import HOUR
 
 _MOST_PARTS = 30
+_MOST_NUMBERED = 5
+"""More files than this that differ only in numbers, such as a log for each slot or disk, are one log."""
 _ROTATED = re.compile(r"([-.](\d{1,3}|(19|20)\d\d[-_.\d]*))?(\.gz)?$")
 _MOVING = re.compile(r"(?<!\d)(19|20)\d\d([-_./]?\d\d){1,4}(?!\d)|[0-9a-f]{8}[-0-9a-f]{8,}|\d+\.\d+\.\d+|\d{4,}")
 _FACILITY_NAMES = dict(enumerate(["kern", "user", "mail", "daemon", "auth", "syslog", "lpr", "news", "uucp", "cron"]))
@@ -29,10 +31,10 @@ class Part:
 
 
 def split(survey: Survey) -> list[Part]:
-    """By dataset; what has none by file; what has neither by syslog facility. Every document is in one part."""
+    """By dataset; what has none by container, then by file, then by syslog facility. Every document is in one part."""
     parts: list[Part] = []
     claimed: list[Document] = []
-    for name in (*shippers.DATASETS, *shippers.PATHS, *shippers.FACILITIES):
+    for name in (*shippers.DATASETS, *shippers.CONTAINERS, *shippers.PATHS, *shippers.FACILITIES):
         rest = survey.narrowed(none_of(claimed)) if claimed else survey
         for value, query in list(_groups(rest, name))[: _MOST_PARTS - len(parts)]:
             earlier = [part.survey.filters[-1] for part in parts if part.field != name]
@@ -45,6 +47,12 @@ def split(survey: Survey) -> list[Part]:
     if not parts:
         return [Part(survey)]
     return [*parts, Part(rest, "other")] if rest.count else parts
+
+
+def has_numbered_files(part: Part) -> bool:
+    """Whether it is several files side by side, and not one file's successors."""
+    paths = part.survey.counts_by(part.field) if part.field in shippers.PATHS else ()
+    return len(paths) > _MOST_NUMBERED and all(lasting_path(path) == path for path in paths)
 
 
 def lasting_path(path: str) -> str:
@@ -79,6 +87,12 @@ def _path_query(survey: Survey, name: str, pattern: str) -> Document:
 
 def _by_lasting_path(counts: Counter[str]) -> Counter[str]:
     patterns = {path: lasting_path(path) for path in counts if "/" in path or "\\" in path}
+    unnumbered = {pattern: re.sub(r"[\d*]+", "*", pattern) for pattern in patterns.values()}
+    siblings = Counter(unnumbered.values())
+    patterns = {
+        path: unnumbered[pattern] if siblings[unnumbered[pattern]] > _MOST_NUMBERED else pattern
+        for path, pattern in patterns.items()
+    }
     rotated = {pattern for pattern in patterns.values() if pattern.endswith("*")}
     merged: Counter[str] = Counter()
     for path, pattern in patterns.items():
