@@ -10,6 +10,8 @@ from tests.support.results import STEP, WEEK_OF_MESSAGES, anomaly, incident, wee
 from tierwatch.cli import main
 from tierwatch.report import write_report
 from tierwatch.report.axes import time_ticks, value_axis
+from tierwatch.report.folder import write_folder_report
+from tierwatch.results.folder import FolderResults
 from tierwatch.times import DAY, Period
 
 # Every piece of text that is cut off, leaves its box or lies on another label.
@@ -231,3 +233,14 @@ def test_an_axis_holds_its_values_and_its_labels_differ(least, most):
 @pytest.mark.parametrize("length", [1, 90, STEP, DAY, 40 * DAY, 9000 * DAY])
 def test_any_period_has_a_few_times_on_its_axis(length):
     assert 2 <= len(time_ticks(Period(MONDAY + 7, MONDAY + 7 + length))) <= 8
+
+
+def test_a_report_through_the_index_of_windows_equals_one_that_reads_them_all(tmp_path):
+    hosts = [f"host{number}" for number in range(12)]
+    documents = outage(hosts)
+    documents["windows"].reverse()
+    indexed = FolderResults(tmp_path)
+    indexed.write((kind, document) for kind, listed in documents.items() for document in listed)
+    page = write_folder_report(indexed, "t").read_text()
+    assert page.count("normal band") > 1
+    assert page == write_folder_report(FolderResults(tmp_path), "t").read_text()

@@ -10,10 +10,9 @@ from tierwatch.engine.correlation import Correlation, Scope
 from tierwatch.engine.scorer import StreamScorer
 from tierwatch.engine.span import find_history
 from tierwatch.incidents.grouping import within_reach
-from tierwatch.results.memory import MemoryResults
 from tierwatch.source import Document, Source
+from tierwatch.store.batch_store import BatchStore
 from tierwatch.store.findings_json import findings_json
-from tierwatch.store.store import Store
 from tierwatch.terminal import progress_bar
 from tierwatch.times import NOTHING, Clock
 
@@ -29,7 +28,7 @@ def analyze(
     """Every document of these streams; the incidents come last."""
     clock = clock or Clock()
     config = replace(config, streams=tuple(stream for stream, _ in streams))
-    store, scopes = Store(MemoryResults()), {}
+    store, scopes = BatchStore(), {}
     for stream, source in streams:
         history = find_history(stream, source, clock.now())
         if history is None:
@@ -43,7 +42,7 @@ def analyze(
                 anomalies += scored.findings.anomalies
                 yield from findings_json(scored.findings)
                 bar.update(len(scored.windows))
-        store.add_anomalies(within_reach(anomalies))
+        store.anomalies += within_reach(anomalies)
         scopes[stream.name] = Scope(NOTHING, windows.end)
         for note in ([span.stray_note()] if span.strays else []) + scorer.notes():
             on_note(f"{stream.name}: {note}")

@@ -10,15 +10,14 @@ from tierwatch.documents.notification import Notification
 from tierwatch.engine.correlation import Correlation, Scope, linker
 from tierwatch.incidents.membership import Membership
 from tierwatch.paging.pager import page
-from tierwatch.results.memory import MemoryResults
-from tierwatch.store.store import Store
+from tierwatch.store.batch_store import BatchStore
 from tierwatch.times import NOTHING
 
 
 def replay(incident: Incident, anomalies: Sequence[Anomaly], config: Config) -> list[Notification]:
     members = [replace(anomaly, catch_up=False) for anomaly in anomalies if Membership([incident]).holds(anomaly)]
-    store = Store(MemoryResults())
-    store.add_anomalies(members)
+    store = BatchStore()
+    store.anomalies += members
     for scored_until in sorted({*(anomaly.known for anomaly in members), incident.open_until}):
         scopes = {anomaly.origin.stream: Scope(NOTHING, scored_until) for anomaly in members}
         page(

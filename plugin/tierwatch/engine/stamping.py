@@ -37,3 +37,5 @@ class Stamper:
         anomaly.pattern = [round(float(value), 4) for value in anomaly.pattern]
         anomaly.frequency = float(f"{anomaly.frequency:.3g}")
         anomaly.explanations.sort(key=lambda item: -item.weight)
+        for item in anomaly.explanations:
+            item.weight = round(float(item.weight), 3)

@@ -1,11 +1,13 @@
-"""Reads from a cluster only the windows that a chart will draw."""
+"""Reads from a cluster, or from a file with an index, only the windows that a chart will draw."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from tierwatch.report.sightings import Series
 from tierwatch.report.traces import CollectorsOf, Extent, scan
 from tierwatch.results.conditions import Condition, all_of, any_of, between, one_of, overlapping
+from tierwatch.results.folder import FolderResults
 from tierwatch.results.indexed import IndexedResults
+from tierwatch.results.window_index import WindowIndex
 from tierwatch.source import Document
 from tierwatch.times import Period
 
@@ -13,21 +15,43 @@ _SERIES_A_PAGE = 1000
 # Servers refuse a query of more than 1,024 clauses, and each wish takes four.
 _WISHES_A_QUERY = 100
 
+Wish = tuple[Series, Period]
+
 
 def scan_cluster(results: IndexedResults, period: Period | None, collectors_of: CollectorsOf) -> Extent:
     within = [overlapping(*period)] if period else []
-    spans = dict(_spans(results, all_of(*within)))
+
+    def fetch(wishes: list[Wish]) -> Iterator[Document]:
+        conditions = [
+            all_of(
+                *(one_of(f"tierwatch.{name}", [value]) for name, value in series._asdict().items()),
+                between("@timestamp", gte=wanted.start, lt=wanted.end),
+            )
+            for series, wanted in wishes
+        ]
+        for at in range(0, len(conditions), _WISHES_A_QUERY):
+            yield from results.find("windows", *within, any_of(*conditions[at : at + _WISHES_A_QUERY]))
+
+    return _scan_wanted(dict(_spans(results, all_of(*within))), fetch, collectors_of)
+
+
+def scan_folder(results: FolderResults, index: WindowIndex, collectors_of: CollectorsOf) -> Extent:
+    def fetch(wishes: list[Wish]) -> Iterator[Document]:
+        return results.windows_at(sorted(offset for wish in wishes for offset in index.offsets(*wish)))
+
+    return _scan_wanted({Series(*key): span for key, span in index.spans().items()}, fetch, collectors_of)
+
+
+def _scan_wanted(
+    spans: dict[Series, Period], fetch: Callable[[list[Wish]], Iterable[Document]], collectors_of: CollectorsOf
+) -> Extent:
     collectors = {series: collectors_of(series) for series in spans}
     wishes = [
-        all_of(
-            *(one_of(f"tierwatch.{name}", [value]) for name, value in series._asdict().items()),
-            between("@timestamp", gte=wanted.start, lt=wanted.end),
-        )
+        (series, wanted)
         for series, span in spans.items()
         for wanted in _united([collector.period or span for collector in collectors[series]])
     ]
-    queries = (any_of(*wishes[at : at + _WISHES_A_QUERY]) for at in range(0, len(wishes), _WISHES_A_QUERY))
-    scan((window for query in queries for window in results.find("windows", *within, query)), collectors.__getitem__)
+    scan(fetch(wishes), collectors.__getitem__)
     if not spans:
         return Extent(None, 0)
     return Extent(

@@ -13,13 +13,14 @@ from tierwatch.documents import Kind, period_of
 from tierwatch.phrases import listed
 from tierwatch.report.cards import Card, runs_of
 from tierwatch.report.charts import HEIGHT, WIDTH
-from tierwatch.report.indexed import scan_cluster
+from tierwatch.report.indexed import scan_cluster, scan_folder
 from tierwatch.report.sections import Sections
 from tierwatch.report.sightings import Series, Sighting, gravity, join_runs, read_sightings
 from tierwatch.report.tables import Quoted, Table, minute
 from tierwatch.report.timeline import COLUMNS, timeline, tone_of
 from tierwatch.report.traces import CollectorsOf, Extent, scan
 from tierwatch.results import Results
+from tierwatch.results.folder import FolderResults
 from tierwatch.results.indexed import IndexedResults
 from tierwatch.source import Document
 from tierwatch.terminal import plain
@@ -43,11 +44,13 @@ def write_results_report(
     def read(kind: Kind) -> Iterable[Document]:
         return results.read(kind, period)
 
-    scanner = (
-        partial(scan_cluster, results, period)
-        if isinstance(results, IndexedResults)
-        else partial(scan, read("windows"))
-    )
+    def scanner(collectors_of: CollectorsOf) -> Extent:
+        if isinstance(results, IndexedResults):
+            return scan_cluster(results, period, collectors_of)
+        if isinstance(results, FolderResults) and results.window_index and not period:
+            return scan_folder(results, results.window_index, collectors_of)
+        return scan(read("windows"), collectors_of)
+
     notifications = (entry.document for entry in results.entries("notifications"))
     path.write_text(_page(read, scanner, title, notes, notifications), encoding="utf-8")
 

@@ -13,6 +13,7 @@ from tierwatch.errors import ConfigError, InputError
 from tierwatch.ndjson import json_line
 from tierwatch.results import Entry, Versioned
 from tierwatch.results.memory import MemoryResults
+from tierwatch.results.window_index import WindowIndex
 from tierwatch.source import Document
 from tierwatch.times import Period, to_iso
 
@@ -23,6 +24,8 @@ class FolderResults(MemoryResults):
     def __init__(self, folder: Path) -> None:
         super().__init__()
         self.folder = Path(folder)
+        self.window_index: WindowIndex | None = None
+        """Once `write` has written the windows."""
 
     @property
     def report_path(self) -> Path:
@@ -34,11 +37,21 @@ class FolderResults(MemoryResults):
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise ConfigError(f"cannot make the folder {self.folder}: {error.strerror}; change --out") from None
+        index = WindowIndex()
         with ExitStack() as stack:
             files = {kind: stack.enter_context(_replacing(self._path(kind))) for kind in KINDS}
             for kind, document in documents:
-                files[kind].write(json_line(document))
+                length = files[kind].write(json_line(document))
+                if kind == "windows":
+                    index.add(document, length)
         self._kinds.clear()
+        self.window_index = index
+
+    def windows_at(self, offsets: Iterable[int]) -> Iterator[Document]:
+        with self._path("windows").open("rb") as file:
+            for offset in offsets:
+                file.seek(offset)
+                yield orjson.loads(file.readline())
 
     def read(self, kind: Kind, period: Period | None = None) -> Iterator[Document]:
         if period is None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 from tierwatch.documents import document_id
-from tierwatch.documents.findings import Anomaly, Findings
+from tierwatch.documents.findings import Anomaly
 from tierwatch.documents.health import Health
 from tierwatch.documents.incident import Incident, Outline
 from tierwatch.documents.notification import Notification
@@ -12,7 +12,7 @@ from tierwatch.results import Entry, Results
 from tierwatch.results.conditions import Condition, all_of, any_of, between, lacks, one_of, overlapping
 from tierwatch.source import Document
 from tierwatch.store import responses_json as responses
-from tierwatch.store.findings_json import findings_json, read_anomaly
+from tierwatch.store.findings_json import read_anomaly
 from tierwatch.store.incidents_json import OUTLINE_FIELDS, incident_json, read_incident, read_outline
 from tierwatch.store.notifications_json import health_json, notification_json, read_health, read_notification
 from tierwatch.times import Period, from_iso
@@ -21,7 +21,7 @@ _MOST_TERMS = 10_000
 
 
 class Store:
-    """Its own writes show at once, but for `add_anomalies` and `update_notification`."""
+    """Its own writes show at once, but for `update_notification`."""
 
     def __init__(self, results: Results) -> None:
         self.results = results
@@ -31,9 +31,6 @@ class Store:
         self.results.refresh("anomalies", "incidents", "notifications", "acks", "health")
 
     # Anomalies
-
-    def add_anomalies(self, anomalies: list[Anomaly]) -> None:
-        self.results.put(Entry.of(*pair) for pair in findings_json(Findings(anomalies=anomalies)))
 
     def anomalies_known_after(self, streams: Collection[str], instant: float) -> list[Anomaly]:
         return self._anomalies(one_of("tierwatch.stream", streams), between("tierwatch.known_at", gt=instant))
