@@ -17,6 +17,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
+from tests.cluster.test_messages import check_messages
 from tests.support.made import MONDAY, at, log_lines
 from tests.support.servers import server_or_skip
 from tierwatch.cli import main
@@ -70,6 +71,7 @@ def test_end_to_end(name, tmp_path, capsys):
         assert f"cluster: {DISTRIBUTIONS[name]}" in end_to_end(tmp_path, capsys, ["--url", server.url])
         cluster = Cluster.connect(Connection(server.url, retries=0))
         assert [index for index in cluster.request("GET", "/_mapping") if index[0] != "."] == ["storm-2024.03"]
+        assert "text" in check_messages(server.url)
         assert_a_skipped_cluster_is_no_silence(cluster)
     assert not server.home.exists()
     with pytest.raises(ProcessLookupError):
