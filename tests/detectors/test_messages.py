@@ -88,6 +88,19 @@ def test_a_fault_pages_when_it_comes_back_until_it_is_a_habit():
     assert openings(run(routine(9), *nightly)) == [to_iso(at(day, 4)) for day in (2, 3, 4, 5)]
 
 
+@pytest.mark.parametrize("level", ["ERROR", "FATAL"])
+def test_one_day_of_flapping_makes_no_habit(level):
+    flaps = [burst(at(2, 2.25 * n), f"{level} database is down") for n in range(10)]
+    results = run(routine(6), *flaps, burst(at(5), f"{level} database is down"))
+    assert openings(results) == [to_iso(time) for time in (at(2), at(2, 2.25), at(5))]
+    assert len(results["anomalies"]) == (11 if level == "FATAL" else 3)
+
+
+def test_the_tenth_new_error_of_a_day_pages_though_errors_are_routine():
+    faults = [burst(at(2, 2.25 * n), f"ERROR {word(n)} {word(n + 50)} failed", 30) for n in range(10)]
+    assert len(run(routine(3), *faults)["incidents"]) == 10
+
+
 @pytest.mark.parametrize(("verdict", "pages"), [("false", 1), ("real", 7)])
 def test_one_verdict_decides_for_its_template_alone(verdict, pages):
     nightly = [burst(at(day, 4), "ERROR backup {n} failed") for day in range(2, 9)]
@@ -144,7 +157,7 @@ def test_a_heartbeat_pages_each_time_that_it_stops(every):
     [
         heartbeat(at(2), at(3), message="INFO the scrubber {n} is still alive"),
         heartbeat(at(2), at(3), "a"),
-        [line(at(2), f"INFO {word(n)} {word(n + 50)} loaded") for n in range(9)],
+        [line(at(2), f"INFO {word(n)} {word(n + 50)} loaded", "b") for n in range(9)],
     ],
     ids=["reworded", "moved", "upgraded"],
 )
@@ -152,8 +165,33 @@ def test_a_heartbeat_that_was_replaced_has_not_stopped(sequel):
     assert not run(routine(3), heartbeat(MONDAY, at(2)), sequel)["anomalies"]
 
 
+def test_an_upgrade_of_another_host_hides_no_stop():
+    upgrade = [line(at(2), f"INFO {word(n)} {word(n + 50)} loaded", "a") for n in range(9)]
+    assert len(run(routine(3), heartbeat(MONDAY, at(2)), upgrade)["incidents"]) == 1
+
+
+def chatter(days, a_window):
+    times = np.random.default_rng(1).integers(MONDAY, at(days), int(days * 96 * a_window)).tolist()
+    return [line(time, "INFO sent /data/1", "c") for time in times]
+
+
 def test_a_silent_host_is_left_to_the_line_rate():
     assert not run(routine(3), heartbeat(MONDAY, at(2), "c"))["anomalies"]
+
+
+@pytest.mark.parametrize("is_alone", [False, True])
+@pytest.mark.parametrize(("every", "day"), [(5 * MINUTE, 2), (HOUR, 2), (24 * HOUR, 12)])
+def test_the_beats_that_an_outage_took_are_not_told_again(every, day, is_alone):
+    lines = chatter(day + 2, 6) + heartbeat(MONDAY + 19 * MINUTE, at(day + 2), "c", every=every)
+    kept = [one for one in lines if not to_iso(at(day) + 3 * MINUTE) <= one["@timestamp"] < to_iso(at(day, 0.7))]
+    others = [] if is_alone else heartbeat(MONDAY, at(day + 2), "a", "INFO sent /data/{n}", 15 * MINUTE)
+    assert not run(kept, others)["anomalies"]
+
+
+@pytest.mark.parametrize("every", [5 * MINUTE, HOUR])
+def test_a_heartbeat_on_a_host_that_seldom_writes_pages_once(every):
+    (opened,) = openings(run(chatter(4, 0.4), heartbeat(MONDAY, at(2), "c", every=every)))
+    assert to_iso(at(2)) < opened < to_iso(at(2, 6))
 
 
 @pytest.mark.parametrize(

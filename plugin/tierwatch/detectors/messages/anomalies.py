@@ -37,6 +37,8 @@ class Sighting:
     """Seconds since it was last written, before this episode; 0 if it never was."""
     is_onset: bool = True
     has_trace: bool = False
+    was_told: bool = False
+    linger: int = 0
     lines: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -54,7 +56,7 @@ class Sighting:
 
     def severity(self, frequency: float) -> Severity:
         trouble = self.template.trouble
-        if frequency and self.is_faint:
+        if self.was_told or (frequency and self.is_faint):
             return "low"
         is_grave = trouble == Trouble.FATAL or (trouble == Trouble.ERROR and self.lines >= _MANY_LINES)
         return "high" if is_grave else "medium"
@@ -101,6 +103,7 @@ def anomaly_of(sighting: Sighting, period: Period, frequency: float, message_fie
         pattern=[template.trouble / Trouble.FATAL, min(1.0, math.log10(1 + sighting.lines) / 6)],
         subject=template.id,
         frequency=frequency,
+        linger=sighting.linger,
         selector={"match": {message_field: {"query": " ".join(words), "operator": "and"}}} if words else None,
     )
 

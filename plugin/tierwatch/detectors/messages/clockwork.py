@@ -14,6 +14,7 @@ _LEAST_SPAN = DAY
 _COUNT_SLACK, _COUNT_SHARE = 2, 0.02
 """A line on a window's edge falls to either side, so counts differ by two; and a busy timer drifts a little."""
 _MOST_STRIKES = 4
+_USUAL_PAUSE = 0.1
 _LONGEST_GRACE = 4 * HOUR
 _LONGEST_GAP = 2 * DAY
 _FORGOTTEN_AFTER = DAY
@@ -38,6 +39,12 @@ class Pulse:
     """Seconds since the last beat in which the host wrote other lines."""
     last_stop: int = 0
     is_weekly: bool = False
+    paused: int = 0
+    """Seconds since the last beat in which the host wrote nothing."""
+    pauses_usually: bool = False
+    """It often wrote nothing between the last two beats, so an empty window tells of no outage."""
+    was_told: bool = False
+    """It was overdue before the host paused, and is no news when the host writes again."""
 
     @property
     def is_clock(self) -> bool:
@@ -45,6 +52,8 @@ class Pulse:
 
     def beat(self, start: int, lines: int, step: int) -> None:
         gap, self.last, self.missed = start - self.last, start, 0
+        self.pauses_usually = self.paused > _USUAL_PAUSE * gap if gap <= self.longest else self.pauses_usually
+        self.paused, self.was_told = 0, False
         if self.beats and self.fewest <= lines <= self.most and self.shortest <= gap <= self.longest:
             self.beats, self.strikes = self.beats + 1, 0
             return
@@ -59,6 +68,15 @@ class Pulse:
         else:
             self.fewest, self.most, self.shortest, self.longest = lines, lines, gap, gap
             self.since, self.beats, self.strikes = start, 1, 0
+
+    def pause(self, start: int, end: int) -> None:
+        """The host wrote nothing. An outage excuses the beats that were due in it."""
+        self.paused += end - start
+        beats_due = (end - 1 - self.last) // self.shortest
+        if self.missed >= self.overdue_after:
+            self.was_told = True
+        elif not self.pauses_usually and start - self.last <= beats_due * self.longest:
+            self.missed = 0
 
     @property
     def overdue_after(self) -> int:
@@ -84,6 +102,7 @@ class Clockwork:
         for host, lines in hosts.items():
             key = template_id, host
             if pulse := self._pulses.get(key):
+                pulse.paused += start - (self._until or start)
                 pulse.beat(start, lines, self._step)
                 if pulse.beats >= _LEAST_BEATS and pulse.is_clock:
                     self._clocks.add(key)
@@ -93,10 +112,11 @@ class Clockwork:
     def overdue(self, start: int, is_writing: Callable[[str], bool]) -> Iterator[tuple[str, str, Pulse]]:
         """A host that writes nothing at all is silent, which is for the line rate to tell."""
         # Windows in which no host wrote are never shown.
-        unseen, self._until = (start - self._until if self._until else 0), start + self._step
+        unseen_since, self._until = self._until or start, start + self._step
         for key in sorted(key for key in self._clocks if self._pulses[key].last < start):
             pulse = self._pulses[key]
-            pulse.missed = max(0, pulse.missed - unseen)
+            if unseen_since < start:
+                pulse.pause(unseen_since, start)
             if not pulse.is_clock or pulse.missed >= pulse.overdue_after + _FORGOTTEN_AFTER:
                 self._clocks.remove(key)
                 pulse.beats = 0
@@ -105,7 +125,7 @@ class Clockwork:
                 if pulse.missed >= pulse.overdue_after and not _stops_weekly(pulse):
                     yield *key, pulse
             else:
-                pulse.missed = max(0, pulse.missed - self._step)
+                pulse.pause(start, start + self._step)
 
     def hosts_joined(self, template_id: str, since: int) -> int:
         return sum(key[0] == template_id and pulse.first >= since for key, pulse in self._pulses.items())

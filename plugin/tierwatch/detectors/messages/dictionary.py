@@ -34,6 +34,9 @@ class Template:
     def text(self) -> str:
         return " ".join(self.words)[:_LONGEST_TEXT]
 
+    def may_be_on(self, hosts: Iterable[str]) -> bool:
+        return not 0 < len(self.hosts) < _HOSTS_LISTED or any(host in self.hosts for host in hosts)
+
     def note_hosts(self, hosts: Iterable[str]) -> None:
         if len(self.hosts) < _HOSTS_LISTED:
             self.hosts = sorted({*self.hosts, *hosts} - {MISSING})[:_HOSTS_LISTED]

@@ -23,6 +23,8 @@ _HABIT = {Trouble.WARNING: 2.5, Trouble.ERROR: 3.5, Trouble.FATAL: 6.0}
 """How many recent episodes make a template routine."""
 _BACK_OFF = 3
 """A template that keeps coming back is news a third time after 3 hours away, a fourth after 9, and so on."""
+_EPISODES_A_DAY = 2
+"""So many count towards a habit, or one bad day would make a fault routine for weeks."""
 _WARM_UP_WEIGHT = 4.5
 """An error of the warm-up stays routine for some ten days without coming again. A fatal one has to be a habit."""
 
@@ -61,8 +63,11 @@ class History:
             row[_HOSTS] = hosts
         row[_RAISED] |= raised
 
-    def begin_episode(self, start: int, reception: Reception) -> None:
-        self.episodes = [*self.episodes[1 - _EPISODES_KEPT :], [start, int(reception)]]
+    def begin_episode(self, start: int, reception: Reception, is_fatal: bool = False) -> None:
+        """News of an error always counts: it is what makes a flapping one back off."""
+        always_counts = reception == Reception.LEARNED or (reception == Reception.NEWS and not is_fatal)
+        if always_counts or sum(start - earlier < DAY for earlier, _ in self.episodes) < _EPISODES_A_DAY:
+            self.episodes = [*self.episodes[1 - _EPISODES_KEPT :], [start, int(reception)]]
 
     def prolong_episode(self, start: int, reception: Reception) -> None:
         """An episode that never ends counts anew every few hours, or its first pause would make it news."""
@@ -77,9 +82,13 @@ class History:
                 return False
             weight = _WARM_UP_WEIGHT if reception == Reception.LEARNED and trouble < Trouble.FATAL else 1.0
             familiarity += weight * 0.5 ** ((now - start) / _HALF_LIFE)
-        told = sum(reception == Reception.NEWS and now - start < WEEK for start, reception in self.episodes)
-        is_flapping = told > 1 and now - self.last < HOUR * _BACK_OFF ** (told - 1)
+        is_flapping = trouble < Trouble.FATAL and now - self.last < self.back_off(now)
         return is_flapping or familiarity >= _HABIT[trouble]
+
+    def back_off(self, now: int) -> int:
+        """For how long it must be away to page again."""
+        told = sum(reception == Reception.NEWS and now - start < WEEK for start, reception in self.episodes)
+        return HOUR * _BACK_OFF ** (told - 1) if told > 1 else 0
 
     def lines_on(self, day: int) -> int:
         return self.days[-1][_LINES] if self.days and self.days[-1][0] == day else 0

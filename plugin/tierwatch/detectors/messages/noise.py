@@ -42,8 +42,10 @@ class Noise:
         if stands_out or template.trouble in (Trouble.NONE, Trouble.FATAL):
             return 0.0
         since = max(judged_since, start - _MEMORY, self.raised[0][0] if len(self.raised) > _MOST_KEPT else 0)
+        # A bad day does not raise its own bar, but for a line or two.
+        until = start if sighting.is_faint else start - DAY
         as_bad = sum(
-            time >= since and other != template.id and (trouble, lines) >= (template.trouble, sighting.lines)
+            since <= time <= until and other != template.id and (trouble, lines) >= (template.trouble, sighting.lines)
             for time, trouble, lines, other in self.raised
         )
         return max(0, as_bad - _FAULTS_EXPECTED) * DAY / max(DAY, start - since)

@@ -24,19 +24,22 @@ def find_stops(
         template = next((template for template in templates if template.id == template_id), None)
         last = max(pulse.last for pulse in pulses.values())
         has_moved = clockwork.hosts_joined(template_id, last) >= len(pulses)
-        if template is None or has_moved or _was_replaced(template, templates, last - step):
+        if template is None or has_moved or _was_replaced(template, templates, pulses, last - step):
             for host in pulses:
                 clockwork.forget(template_id, host)
         else:
             expected = step * sum(pulse.lines_a_second for pulse in pulses.values())
             hosts = dict.fromkeys(pulses, 0)
+            absent, was_told = period.start - last, all(pulse.was_told for pulse in pulses.values())
             yield Sighting(
-                "message_stopped", template, hosts, expected, template.example, absent=period.end - step - last
+                "message_stopped", template, hosts, expected, template.example, absent=absent, was_told=was_told
             )
 
 
-def _was_replaced(template: Template, templates: Collection[Template], since: int) -> bool:
-    newcomers = [other for other in templates if other.first_seen >= since and not other.trouble]
+def _was_replaced(template: Template, templates: Collection[Template], hosts: Collection[str], since: int) -> bool:
+    newcomers = [
+        other for other in templates if other.first_seen >= since and not other.trouble and other.may_be_on(hosts)
+    ]
     words = set(template.words) - {ANY}
     # A last word such as "scrubber thread stopped" is written once, and replaces nothing.
     return len(newcomers) >= _UPGRADE or any(

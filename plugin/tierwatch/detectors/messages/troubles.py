@@ -15,6 +15,7 @@ from tierwatch.source import ALL, MISSING
 from tierwatch.times import DAY, HOUR, Period
 
 _NEWS_LASTS = DAY
+_LONGEST_LINGER = 12 * HOUR
 _LEAST_WARNINGS = 10
 """A new warning is raised from this many lines in a window, if its words tell of a failure too."""
 _LEAST_TRAFFIC = 20
@@ -63,7 +64,9 @@ class TroubleWatch:
             history.news_until = start + _NEWS_LASTS if is_news else 0
             history.absent = start - history.last if history.last else 0
             if not is_muted:
-                history.begin_episode(start, Reception.NEWS if is_news else reception)
+                history.begin_episode(
+                    start, Reception.NEWS if is_news else reception, template.trouble == Trouble.FATAL
+                )
         elif start >= history.news_until and not is_muted:
             history.prolong_episode(start, reception)
         kind = None if moment.is_learning else _kind(template, start, seen.lines, hosts, load)
@@ -88,6 +91,7 @@ class TroubleWatch:
     def _sighting(self, kind: Kind, template: Template, seen: Written, moment: Moment) -> Sighting:
         history, (start, end) = template.history, moment.period
         is_onset, history.last_raised = start - history.last_raised > self._episode_gap, start
+        back_off = min(history.back_off(start), _LONGEST_LINGER)
         return Sighting(
             kind,
             template,
@@ -98,6 +102,8 @@ class TroubleWatch:
             absent=history.absent,
             is_onset=is_onset,
             has_trace=self._reader.last_trace == start,
+            # A fatal line that flaps is never dropped. It keeps its incident open instead.
+            linger=back_off if template.trouble == Trouble.FATAL and history.absent < back_off else 0,
         )
 
     def _is_muted(self, seen: Written, moment: Moment) -> bool:
