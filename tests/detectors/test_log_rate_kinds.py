@@ -53,6 +53,12 @@ def test_a_slow_leak_pages_before_it_has_doubled_or_halved(days, direction):
     assert to_iso(at(24)) < openings(run_table(times, values))[0]
 
 
+def test_a_leak_under_a_daily_rhythm_pages_before_it_has_doubled():
+    times, counts = rhythm(29)
+    counts *= 1 + np.maximum(0, times - at(24)) / (5 * DAY)
+    assert at(24) < starts(pages(detect(counts)))[0]
+
+
 def test_a_growth_that_has_always_gone_on_is_no_leak():
     times, values = gauge(60)
     assert pages(detect(values + 15 * (times - MONDAY) / DAY, kind="values")) == []
@@ -165,6 +171,14 @@ def test_one_failed_line_opens_nothing_even_soon_after_a_fault():
     assert at(12, 9) <= min(paged) < max(paged) < at(12, 12)
 
 
+def test_a_sparse_log_pages_for_a_flood_but_learns_its_bursts():
+    times, rng = rhythm(70)[0], np.random.default_rng(0)
+    pace = rng.choice([0.005, 0.03, 0.1], 70, p=[0.8, 0.1, 0.1]).repeat(DAY // MINUTE)
+    lines = rng.poisson(pace) + (rng.random(len(times)) < 1 / 3000) * rng.integers(10, 100, len(times))
+    lines[during(times, at(68), 1)] += 50
+    assert next(start for start in starts(pages(detect(lines))) if start > at(49)) == at(68)
+
+
 @pytest.mark.parametrize("days", [2, 4, 6, 9, 13, 16])
 def test_a_host_that_comes_back_is_no_surge(days):
     times, rng = rhythm(13 + days)[0], np.random.default_rng(0)
@@ -216,6 +230,25 @@ def test_a_noisy_fleet_stays_quiet_and_every_outage_of_a_bad_day_pages():
     for host in range(10):
         assert min(starts(one for one in found if one.entity == f"h{host:03}")) <= at(9, 2 * host + 0.25)
     assert min(starts(one for one in found if one.entity == "h010")) <= at(9, 21.5)
+
+
+@pytest.mark.parametrize("factor", [0, 0.1, 8])
+def test_one_hosts_tenth_fault_of_a_day_pages_in_a_noisy_fleet(factor):
+    rng, (times, _) = np.random.default_rng(0), gauge(9)
+    values = rng.normal(1000, 30, (60, len(times)))
+    values[1:] *= np.where(rng.random((59, len(times))) < 0.006, rng.lognormal(2, 1, (59, len(times))), 1)
+    faults = [at(8, 2.25 * n) for n in range(10)]
+    for start in faults:
+        values[0, during(times, start, 0.5)] *= factor
+    paged = starts(one for one in pages(detect(values, kind="values")) if one.entity == "h000")
+    assert {start + WINDOW for start in faults} <= set(paged)
+
+
+@pytest.mark.parametrize("hour", [20, 27, 62])
+def test_a_wild_log_that_was_never_quiet_and_stops_pages_within_two_windows(hour):
+    times, rng = rhythm(3)[0], np.random.default_rng(1)
+    lines = rng.poisson(20 * rng.lognormal(0, 1, len(times) // 15).repeat(15)) * ~during(times, at(0, hour), 3)
+    assert at(0, hour) + WINDOW in starts(anomaly for anomaly in pages(detect(lines)) if anomaly.kind == "silence")
 
 
 def wild_counts():

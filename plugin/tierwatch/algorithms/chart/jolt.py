@@ -8,7 +8,18 @@ import math
 import numpy as np
 
 from tierwatch.algorithms import seasonal
-from tierwatch.algorithms.chart.state import DOWN, FORECAST_WINDOWS, JOLT, UP, Memory, Series, Trial, Tuning, Window
+from tierwatch.algorithms.chart.state import (
+    DOWN,
+    FORECAST_WINDOWS,
+    JOLT,
+    SPARSE,
+    UP,
+    Memory,
+    Series,
+    Trial,
+    Tuning,
+    Window,
+)
 from tierwatch.algorithms.jit import kernel
 from tierwatch.algorithms.seasonal import FALL, MEAN, RISE, Usual
 
@@ -35,7 +46,7 @@ def measure_jolt(
         for back in range(count):
             scratch[back] = memory.last_gaps[back]
         forecast = mean + seasonal.median(scratch, count)
-    if not memory.tail:
+    if not memory.tail or series.counts and mean < SPARSE:
         return forecast
     # Neither staying where it was nor going back to the usual value is a jolt.
     top, bottom = max(forecast, mean, lately), min(forecast, mean, lately)

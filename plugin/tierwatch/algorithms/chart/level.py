@@ -13,6 +13,7 @@ from tierwatch.algorithms.chart.state import (
     DRIFT_DAYS,
     LEVEL_TESTS,
     SEASONAL,
+    SPARSE,
     UP,
     Memory,
     Series,
@@ -33,9 +34,11 @@ _MOST_OVERSHADOWED = 3.0  # however large the blip, it widens another limit at m
 def measure_level(memory: Memory, window: Window, usual: Usual, series: Series, tuning: Tuning, trial: Trial) -> None:
     centre = root(memory.centre if memory.seen else window.value)
     least = max(chance_within(series.window, series), tuning.least_change * abs(centre) / 2)
+    is_sparse = series.counts and not series.upward_only and memory.centre < SPARSE
     doubt = 1 + tuning.youth * min(DAY / max(memory.age, HOUR), 100 / max(memory.seen, 1.0) + 1)
     for side in (UP, DOWN):
         sign, edge = 1 - 2 * side, root(usual.high if side == UP else usual.low) if usual.like_days else math.nan
+        blip_share = tuning.sparse_blip_share if is_sparse and side == UP else tuning.blip_share
         for test, margin in enumerate((tuning.blip_margin, tuning.sustained_margin, tuning.seasonal_margin)):
             base = edge if test == SEASONAL else centre
             excess = sign * (root(window.value if test == BLIP else window.sustained) - base)
@@ -47,7 +50,7 @@ def measure_level(memory: Memory, window: Window, usual: Usual, series: Series, 
             if test == SEASONAL:
                 limit = max(limit, tuning.sigmas * memory.noise * (1 + tuning.youth / max(1, usual.like_days)))
             if test != BLIP:
-                overshadowed = tuning.blip_share * memory.stretched[BLIP, side]
+                overshadowed = blip_share * memory.stretched[BLIP, side]
                 limit = max(limit, min(overshadowed, _MOST_OVERSHADOWED * max(limit, least)))
             limit = max(limit, least)
             trial.zero[test, side], trial.excess[test, side] = base, 0.0 if math.isnan(base) else excess

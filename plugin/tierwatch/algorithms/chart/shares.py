@@ -12,6 +12,7 @@ SCORE, USUAL, LIMIT, LASTED = range(4)
 
 _EVIDENCE = 20.0  # a log likelihood ratio
 _LEAST_SHARE = 0.02
+_SEVERAL = 1.5  # failed lines
 _ODDS = 12.0  # of a failure in a fault, against the usual odds
 _CALM_HALF_LIFE = HOUR  # so that neither a past fault nor a day of stray failures makes the next one an incident
 _MOST_LINES = 2 / MINUTE  # failures come in bursts, so more lines than this a second are no more evidence
@@ -53,7 +54,9 @@ def judge_shares(
             # The first lines have no usual share to be unlike.
             memory.evidence = min(max(0.0, evidence), 2 * limit) if memory.lines else 0.0
             if gained > 0 and not learning[row, column]:
-                result[SCORE], result[LASTED] = memory.evidence / limit * sensitivity, memory.lasted
+                # A single line may carry a fault on, but must not be what is quoted of it.
+                most = 1.0 if failed[row, column] < _SEVERAL else math.inf
+                result[SCORE], result[LASTED] = min(memory.evidence / limit * sensitivity, most), memory.lasted
             if muted[row, column]:
                 memory.evidence = 0
                 continue

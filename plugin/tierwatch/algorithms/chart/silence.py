@@ -65,7 +65,8 @@ def is_silent(memory: Memory, floor: float, rate: float, may_judge: bool, series
     unlikely = memory.evidence >= tuning.evidence + 2 * memory.most_evidence and (
         series.counts or memory.quiet > MINUTE
     )
-    missed = memory.missing > 0.95 * max(tuning.least_missing, 2 * memory.most_missing) and memory.age >= 2 * DAY
+    is_known = memory.age >= 2 * DAY or not memory.longest_quiet
+    missed = is_known and memory.missing > 0.95 * max(tuning.least_missing, 2 * memory.most_missing)
     # However wildly a value swings, if it has hardly ever been zero then staying there is no swing.
     unheard_of = (
         not series.counts

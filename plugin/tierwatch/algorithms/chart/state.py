@@ -29,6 +29,9 @@ FORECAST_WINDOWS = 7
 DRIFT_DAYS = 46
 ODDITIES = 24
 
+SPARSE = 1.0
+"""Events a minute. Under it, most minutes are empty and what does come comes in bursts."""
+
 MEMORY = np.dtype(
     [
         # Where the series stands. Ages and lengths are in seconds.
@@ -88,6 +91,8 @@ class Tuning(NamedTuple):
     """As a share of the level."""
     blip_share: float = 0.15
     """What is small beside the worst blip seen is no news."""
+    sparse_blip_share: float = 0.6
+    """The same in a sparse log, whose bursts keep to no hour."""
     stretch: float = 0.15
     """How far one sustained anomaly may widen a reach."""
     half_life: float = 35.0 * DAY

@@ -7,7 +7,7 @@ import numpy as np
 
 from tierwatch.algorithms import seasonal
 from tierwatch.algorithms.jit import kernel
-from tierwatch.times import HOUR, WEEK
+from tierwatch.times import DAY, HOUR, WEEK
 
 STEPS = 0.1 * 1.1 ** np.arange(72)
 """The strengths at which anomalies are counted."""
@@ -16,8 +16,10 @@ MEMORY = np.dtype(
     [
         # Fading sums of the series' squared departures, and of its windows.
         *[(name, "f8") for name in ("squares", "windows")],
-        # The present anomaly. It is weighed by how wild the series was before it.
-        *[(name, "f8") for name in ("side", "lasted", "calm", "wildness", "alone", "strength", "counted")],
+        # How wild it was before an anomaly. That holds for a day, so the tenth fault of a day weighs as the first did.
+        *[(name, "f8") for name in ("wildness", "holds_for")],
+        # The present anomaly.
+        *[(name, "f8") for name in ("side", "lasted", "calm", "alone", "strength", "counted")],
     ]
 )
 
@@ -69,9 +71,13 @@ def strengths(
 
 @kernel
 def _follow(memory: Any, departure: float, side: int, muted: bool, window: float) -> None:
+    memory.holds_for = max(0.0, memory.holds_for - window)
     if side:
         if side != memory.side:
-            memory.side, memory.wildness = side, _LEAST_WILDNESS + math.sqrt(memory.squares / max(memory.windows, 1))
+            if not memory.holds_for:
+                memory.wildness = _LEAST_WILDNESS + math.sqrt(memory.squares / max(memory.windows, 1))
+                memory.holds_for = DAY
+            memory.side = side
             memory.lasted = memory.alone = memory.strength = memory.counted = 0
         elif departure / memory.wildness * min(memory.lasted, _LONGEST) > _WORSENING * memory.alone * HOUR:
             memory.lasted = memory.alone = 0  # a fault on top of an old anomaly is weighed on its own

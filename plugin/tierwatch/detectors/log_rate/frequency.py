@@ -14,7 +14,7 @@ _NOISY_DAY = 0.75
 _FARTHEST = 4.0  # a log ratio: about fifty times, or a fiftieth
 _LASTING = 1.0  # what a drift or a stuck value counts for, since the expected value follows both
 _NEGLIGIBLE = 0.01  # of what the stream's typical series does
-_PAUSES = np.dtype([("count", "f8"), ("is_quiet", "f8")])
+_PAUSES = np.dtype([("count", "f8"), ("today", "f8"), ("is_quiet", "f8")])
 _FEW_PAUSES = 2.5  # each day of quiet counts as one more
 _PARTS = ("lines", "failures", "pauses")
 
@@ -47,7 +47,8 @@ class Frequencies:
         self._today, self._judged_today = np.zeros_like(self._today), 0
         for records in (self._lines, self._failures, self._pauses):
             records.keep(kept)
-        self._pauses.rows["count"] *= 0.5 ** (max(DAY, self._window) / WEEK)
+        pauses, fading = self._pauses.rows, 0.5 ** (max(DAY, self._window) / WEEK)
+        pauses["count"], pauses["today"] = (pauses["count"] + pauses["today"]) * fading, 0
 
     def save(self) -> State:
         counts = {
@@ -89,10 +90,10 @@ class Frequencies:
         is_quiet = np.column_stack([pauses.is_quiet > 0, actual == 0])
         last_told = np.maximum.accumulate(np.where(is_told, np.arange(1, actual.shape[1] + 1), 0), axis=1)
         is_quiet[:, 1:] = np.take_along_axis(is_quiet, last_told, axis=1)
-        counts = pauses["count"][:, None] + np.cumsum(is_quiet[:, :-1] & ~is_quiet[:, 1:], axis=1)
-        counts += np.cumsum(is_told & is_quiet[:, 1:], axis=1) * self._window / DAY
-        pauses["count"], pauses["is_quiet"] = counts[:, -1], is_quiet[:, -1]
-        return counts < _FEW_PAUSES
+        pauses["today"] += (is_quiet[:, :-1] & ~is_quiet[:, 1:]).sum(axis=1)
+        pauses["today"] += (is_told & is_quiet[:, 1:]).sum(axis=1) * self._window / DAY
+        pauses["is_quiet"] = is_quiet[:, -1]
+        return pauses["count"][:, None] < _FEW_PAUSES
 
 
 def _typical(expected: np.ndarray) -> np.ndarray:
