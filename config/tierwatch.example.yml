@@ -19,8 +19,12 @@ alerts:
   digest: "08:00"     # what did not page
 
 timezone: Europe/Rome    # daily and weekly rhythms follow this clock
+country: IT              # its public holidays may be quiet
 window: 15m
 delay: 2m                # how long documents may take to arrive
+
+incidents:
+  per_day: 3    # how often noise may open an incident; real faults are not rationed
 
 streams:
   # One model for each frontend, on documents from the tierwatch-storm pipeline or `tierwatch load`.
