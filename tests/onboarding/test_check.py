@@ -78,6 +78,20 @@ def test_check_doubts_wrong_streams_and_none_of_inits(shipper, hours):
     assert [complaints(shipper, stream) for stream in config.streams] == [[]] * 6
 
 
+def test_check_doubts_hosts_added_up_and_outcomes_that_it_cannot_read(shipper, hours):
+    shipper.index(f"{shipper.tag}-app", [beat(when, host, "x") for when in hours for host in "ab"])
+    jobs = [{"@end": to_iso(when), "jobid": when, "state": state} for when in hours for state in ("COMPLETED", "KO")]
+    shipper.index(f"{shipper.tag}-jobs", jobs)
+
+    def said(index, **settings):
+        (stream,) = config_of([{"name": "s", "index": f"{shipper.tag}-{index}", **settings}]).streams
+        return "\n".join(complaints(shipper, stream))
+
+    assert "set entity: host.name" in said("app")
+    assert "state is KO count as neither" in said("jobs", kind="jobs", jobs={"preset": "slurm"})
+    assert "neither" not in said("jobs", kind="jobs", jobs={"preset": "slurm", "statuses": {"KO": "failed"}})
+
+
 def test_check_names_what_no_stream_watches(shipper, hours):
     ship(shipper, hours)
     tag, streams = shipper.tag, propose_streams(shipper.cluster, f"{shipper.tag}-*", print)

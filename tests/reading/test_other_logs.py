@@ -11,11 +11,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tierwatch.config.schema import Config
+from tierwatch.files.options import ReadOptions
+from tierwatch.files.streams import open_streams
 from tierwatch.records.logs.general import FAMILY
-from tierwatch.records.logs.levels import judge_line
+from tierwatch.records.logs.levels import judge_line, level_in_cell
 from tierwatch.records.logs.outlines import hash_outlines, vocabulary_table
-from tierwatch.source import field_value
-from tierwatch.times import from_iso
+from tierwatch.source import ALL, field_value
+from tierwatch.times import Grid, from_iso
 
 MOMENT = datetime(2024, 3, 5, 21, 4, 7)
 
@@ -175,6 +178,18 @@ def test_journald(parse):
 def test_a_level_column(parse):
     records = parse("a.csv", "time,Severity,msg\n2024-03-05 09:00,Info,a\n2024-03-05 09:01,E,b\n")
     assert [field_value(record, "event.outcome") for record in records] == [None, "failure"]
+    assert {level_in_cell(cell) for cell in ("error.", "[ERROR]", "\uff45\uff52\uff52")} == {"error"}
+
+
+@pytest.mark.parametrize(
+    ("column", "entities"), [("_HOSTNAME", {"a", "b"}), ("host.name", {"a", "b"}), ("host", {ALL})]
+)
+def test_the_hosts_of_a_json_log_are_judged_apart(tmp_path, column, entities):
+    rows = [{"time": "2024-03-05T09:00:00Z", column: host, "message": "x"} for host in "ab"]
+    (tmp_path / "fleet.json").write_bytes(b"\n".join(map(orjson.dumps, rows)))
+    ((_, source),) = open_streams([tmp_path / "fleet.json"], ReadOptions(), Config())
+    start = int(from_iso("2024-03-05T09:00"))
+    assert set(source.line_counts(Grid(start, start + 60, 60))) == entities
 
 
 def plain_outline(line, vocabulary):

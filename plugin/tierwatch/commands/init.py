@@ -40,7 +40,10 @@ def run(args: argparse.Namespace) -> None:
     notes: list[str] = []
     streams = propose(cluster, args.index or ["*"], notes.append, Clock().now())
     if not streams:
-        notes.append("found no index of logs, jobs or metrics, so the config holds one stream to edit")
+        notes.append(
+            "found no index of logs, jobs or metrics, so the config holds one stream to edit. On a new cluster, run "
+            "`tierwatch setup`, start the shippers, and repeat `init` with --force once documents have come"
+        )
         streams = [Proposal({"name": "storm", "index": "storm-*"})]
     if archives := [stream.settings["name"] for stream in streams if "archive" in stream.settings]:
         warn(f"nothing has come for a week to {', '.join(archives)}; if more should, remove `archive` from the config")

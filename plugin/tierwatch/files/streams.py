@@ -22,6 +22,7 @@ from tierwatch.files.sources import DocumentSource
 from tierwatch.files.tables import join_tables, read_table, table_stream
 from tierwatch.records.jobs.in_flight import with_sightings
 from tierwatch.records.logs.chunks import log_document
+from tierwatch.records.logs.row_logs import names_hosts
 from tierwatch.source import Source
 from tierwatch.terminal import progress_bar
 
@@ -49,7 +50,8 @@ def open_streams(
         streams = _text_logs([reader for reader in readers if reader.input.layout], config)
         streams += _jobs([reader for reader in readers if reader.input.kind == "jobs"], config)
         for name, group in _by_name([r for r in readers if r.input.shape and r.input.kind == "logs"]).items():
-            stream = config.stream(_free(name, streams))
+            has_hosts = all(reader.input.shape and names_hosts(reader.input.shape.texts) for reader in group)
+            stream = config.stream(_free(name, streams), entity=Fields.host if has_hosts else None)
             streams.append((stream, _documents(stream, group)))
         tables = [read_table(r, r.input.shape) for r in readers if r.input.shape and r.input.kind == "table"]
         for table in join_tables([table for table in tables if table]):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from tierwatch.cluster.client import Cluster
 from tierwatch.config.detectors import enabled_detectors, settings_of
+from tierwatch.config.jobs import UNKNOWN
 from tierwatch.config.schema import Stream, as_query
 from tierwatch.onboarding import reading, shippers
 from tierwatch.onboarding.catalogue import lasting_pattern
@@ -15,6 +16,7 @@ from tierwatch.onboarding.sample import MOST
 from tierwatch.onboarding.splitting import split
 from tierwatch.onboarding.survey import Survey
 from tierwatch.phrases import percent
+from tierwatch.records.jobs.outcome import Outcomes
 from tierwatch.source import matching
 from tierwatch.times import DAY, format_duration, spoken_duration
 
@@ -92,6 +94,9 @@ def _of_lines(stream: Stream, survey: Survey) -> Iterator[str]:
     message = reading.message_field(survey.sample)
     if message and not _share(survey, stream.fields.message):
         yield f"no document has {stream.fields.message}, so anomalies lack templates; set fields.message: {message}"
+    host = None if stream.entity else reading.host_field(survey)
+    if host and len(survey.sample.distinct(host)) > 1:
+        yield f"it adds up several hosts, so one can fall silent unseen; set entity: {host}"
     parts = [part for part in split(survey) if part.field]
     if len(parts) > 1 and stream.entity not in {part.field for part in parts}:
         yield (
@@ -125,6 +130,14 @@ def _of_jobs(stream: Stream, survey: Survey) -> Iterator[str]:
         if names and not mapping.holds_events and not any(_share(survey, name) for name in names):
             advice = f"; try jobs: {json.dumps(seen)}" if seen else ""
             yield f"no document has the field of jobs.{key}, {' or '.join(names)}{advice}"
+    field = next(iter(survey.sample.usual(mapping.status)), None)
+    if field and not mapping.holds_events:
+        outcomes = Outcomes(mapping.statuses)
+        words = sorted(
+            word for word in survey.sample.distinct(field) - {"unknown"} if outcomes.read(word)[0] == UNKNOWN
+        )
+        if words:
+            yield f"jobs whose {field} is {_listed(words)} count as neither done nor failed; map these in jobs.statuses"
 
 
 def _of_measurements(stream: Stream, survey: Survey) -> Iterator[str]:

@@ -5,6 +5,7 @@ that it spells out, the initial case of others, whether a word holds a digit, an
 """
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,7 @@ def _named_level(line: str) -> str:
 
 def level_in_cell(cell: Any) -> str:
     """Of a column of levels: a word, a letter, a syslog priority or one of Bunyan's numbers."""
-    text = str(cell).strip()
+    text = unicodedata.normalize("NFKC", str(cell)).strip().strip("[]<>:. ")
     if text.isdecimal() and len(text) <= 2:
         return _SYSLOG[int(text)] if int(text) < len(_SYSLOG) else _BUNYAN.get(int(text), "")
     return _LEVELS.get(text.lower()) or _LETTERS.get(text.upper(), "")

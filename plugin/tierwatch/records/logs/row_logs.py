@@ -11,6 +11,11 @@ _LEVEL_NAMES = ("log.level", "level", "levelname", "loglevel", "log_level", "lvl
 _HOST_NAMES = ("_hostname", "hostname")
 
 
+def names_hosts(columns: list[str]) -> bool:
+    """Whether rows with these columns get a `host.name`. A plain `host` may be a client."""
+    return "host.name" in columns or ("host" not in columns and any(name.lower() in _HOST_NAMES for name in columns))
+
+
 class RowLog:
     def __init__(self, message: str | None, names: list[str]) -> None:
         self._message = message
