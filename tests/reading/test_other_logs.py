@@ -192,6 +192,17 @@ def test_the_hosts_of_a_json_log_are_judged_apart(tmp_path, column, entities):
     assert set(source.line_counts(Grid(start, start + 60, 60))) == entities
 
 
+@pytest.mark.parametrize(
+    ("good", "bad"), [({"status": 404}, {"status": 503}), ({"level": "info"}, {"level": "error", "event": "copy"})]
+)
+def test_a_json_logs_failures_are_counted(tmp_path, good, bad):
+    rows = [{"time": "2024-03-05T09:00:00Z", "message": "x", **row} for row in (good, good, bad)]
+    (tmp_path / "app.json").write_bytes(b"\n".join(map(orjson.dumps, rows)))
+    ((_, source),) = open_streams([tmp_path / "app.json"], ReadOptions(), Config())
+    start = int(from_iso("2024-03-05T09:00"))
+    assert source.line_counts(Grid(start, start + 60, 60))[ALL].failures.tolist() == [1]
+
+
 def plain_outline(line, vocabulary):
     def kept(word):
         text, before = word[0], line[: word.start()]

@@ -79,6 +79,14 @@ def test_a_long_table_has_entities(tmp_path):
     assert read(tmp_path, "time,host,n\n" + rows)[1] == {((host,), "n"): [-1, 10, 11] for host in "ab"}
 
 
+def test_hosts_that_report_at_their_own_seconds_are_not_averaged(tmp_path):
+    rows = [(START + hour * HOUR + late, host, late) for hour in range(24) for host, late in (("a", 3), ("b", 41))]
+    stream, measured = read(tmp_path, "time,host,n\n" + "".join(f"{when},{host},{n}\n" for when, host, n in rows))
+    assert (stream.window, measured) == (HOUR, {(("a",), "n"): [3] * 3, (("b",), "n"): [41] * 3})
+    renamed = "".join(f"{START + hour * HOUR},{'ab'[hour // 24]},1\n" for hour in range(48))
+    assert read(tmp_path, "time,host,n\n" + renamed)[0].entity is None
+
+
 def test_the_entity_is_the_column_that_tells_rows_apart(tmp_path):
     rows = "".join(f"2024-03-15 {hour}:00,rome,{name},{hour}\n" for hour in (10, 11) for name in "ab")
     assert read(tmp_path, "time,site,box,n\n" + rows)[0].entity == "box"

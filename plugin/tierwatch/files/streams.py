@@ -22,7 +22,7 @@ from tierwatch.files.sources import DocumentSource
 from tierwatch.files.tables import join_tables, read_table, table_stream
 from tierwatch.records.jobs.in_flight import with_sightings
 from tierwatch.records.logs.chunks import log_document
-from tierwatch.records.logs.row_logs import names_hosts
+from tierwatch.records.logs.row_logs import names_hosts, with_outcome
 from tierwatch.source import Source
 from tierwatch.terminal import progress_bar
 
@@ -133,5 +133,5 @@ def _jobs(readers: list[Reader], config: Config) -> Streams:
 def _documents(stream: Stream, readers: list[Reader]) -> DocumentSource:
     source = DocumentSource(stream)
     for reader in readers:
-        source.add(reader.documents())
+        source.add(map(with_outcome, reader.documents()))
     return source

@@ -20,6 +20,7 @@ from tierwatch.times import LONGEST_WINDOW, MINUTE, WEEK
 _ENTITY_NAME = re.compile(r"(?i)host|instance|node|server|queue|entity")
 _MOST_DISTINCT = 0.6
 """With fewer distinct times for each row than this, rows share times by design."""
+_LEAST_TURNS = 10
 
 
 @dataclass
@@ -58,12 +59,24 @@ def read_table(reader: Reader, shape: Shape) -> Table | None:
         return None
     joined = {name: np.concatenate(parts) for name, parts in columns.items()}
     table = Table(stem(reader.input.path), np.concatenate(times), joined, None, None)
-    # In a long table, each time comes once for each host or queue.
-    if len(set(labels.names)) > 1 and len(np.unique(table.times)) <= _MOST_DISTINCT * len(table.times):
-        table.entity, table.entities = naming[0], np.array(labels.names, dtype=object)[np.concatenate(labels.rows)]
+    if len(set(labels.names)) > 1:
+        rows = np.concatenate(labels.rows)
+        if _share_times(table.times) or (_ENTITY_NAME.search(naming[0]) and _take_turns(table.times, rows)):
+            table.entity, table.entities = naming[0], np.array(labels.names, dtype=object)[rows]
     if ignored := [name for name in shape.texts if not table.entity or name not in naming]:
         reader.on_note(f"{reader.input.path}: left out the column(s) that hold no numbers: {', '.join(ignored[:10])}")
     return table
+
+
+def _share_times(times: np.ndarray) -> bool:
+    """In a long table, each time comes once for each host or queue."""
+    return len(np.unique(times)) <= _MOST_DISTINCT * len(times)
+
+
+def _take_turns(times: np.ndarray, labels: np.ndarray) -> bool:
+    """As hosts do that each report by their own clock. One that replaced another is no second series."""
+    changes = np.count_nonzero(np.diff(labels[np.argsort(times, kind="stable")]))
+    return changes >= _LEAST_TURNS * len(np.unique(labels))
 
 
 class _Labels:
@@ -142,7 +155,10 @@ def table_stream(table: Table, name: str, config: Config, window_given: bool) ->
     stream = replace(stream, entity=table.entity)
     if stream.kind != "metrics":
         stream = replace(stream, kind="values", fields=replace(stream.fields, value=next(iter(table.columns))))
-    steps = np.diff(np.unique(table.times))
+    if table.entities is None or _share_times(table.times):
+        steps = np.diff(np.unique(table.times))
+    else:
+        steps = np.diff(np.unique(table.times[table.entities == table.entities[0]]))
     step = round(float(np.median(steps)) / MINUTE) * MINUTE if len(steps) else 0
     if not window_given and stream.window == Stream.window < step <= LONGEST_WINDOW:
         stream = replace(stream, window=step)

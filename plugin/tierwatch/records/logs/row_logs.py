@@ -1,13 +1,16 @@
 """Log records that come as rows, from JSON or CSV, under the names that text logs get."""
 
+import re
 from typing import Any
 
 from tierwatch.records.logs.chunks import LONGEST_MESSAGE
 from tierwatch.records.logs.levels import FAILING, level_in_cell, read_level
 from tierwatch.records.text import decode_text
-from tierwatch.source import Document
+from tierwatch.source import Document, field_text
 
 _LEVEL_NAMES = ("log.level", "level", "levelname", "loglevel", "log_level", "lvl", "severity", "priority", "s")
+_STATUS_NAMES = ("http.response.status_code", "status", "status_code", "http_status")
+_SERVER_ERROR = re.compile(r"5\d\d(\.0)?")
 _HOST_NAMES = ("_hostname", "hostname")
 
 
@@ -20,6 +23,7 @@ class RowLog:
     def __init__(self, message: str | None, names: list[str]) -> None:
         self._message = message
         self._levels = [name for wanted in _LEVEL_NAMES for name in names if name.lower() == wanted]
+        self._statuses = [name for name in names if name.lower() in _STATUS_NAMES]
         self._hosts = [name for wanted in _HOST_NAMES for name in names if name.lower() == wanted]
 
     def add_message(self, row: Document) -> None:
@@ -31,6 +35,7 @@ class RowLog:
         facts = {}
         level = next(filter(None, (level_in_cell(row[name]) for name in self._levels if name in row)), "")
         level, failed = (level, level in FAILING) if level else read_level(row["message"].partition("\n")[0])
+        failed = failed or any(_SERVER_ERROR.fullmatch(str(row.get(name))) for name in self._statuses)
         if level and "log" not in row:
             facts["log.level"] = level
         if failed and "event" not in row:
@@ -38,6 +43,13 @@ class RowLog:
         if "host" not in row and (host := next((row[name] for name in self._hosts if name in row), None)):
             facts["host.name"] = str(host)
         return {name: value for name, value in facts.items() if name not in row}
+
+
+def with_outcome(document: Document) -> Document:
+    """For analysis alone: an index cannot hold `event.outcome` beside a row's own text in `event`."""
+    if isinstance(document.get("event"), str) and level_in_cell(field_text(document, "log.level")) in FAILING:
+        return {**document, "event.outcome": "failure"}
+    return document
 
 
 def _text(cell: Any) -> str:
