@@ -13,9 +13,10 @@ from tierwatch.config.schema import Config
 from tierwatch.detectors.contract import Context
 from tierwatch.detectors.days import days_to_past_months
 from tierwatch.detectors.log_rate import LogRateDetector
+from tierwatch.documents import period_of
 from tierwatch.features.blocks import RateBlock
 from tierwatch.incidents.appetite import Appetite
-from tierwatch.times import DAY, HOUR, MINUTE, Grid, from_iso, to_iso
+from tierwatch.times import DAY, HOUR, MINUTE, Grid, from_iso, spoken_duration, to_iso
 
 WINDOW = 15 * MINUTE
 
@@ -196,6 +197,17 @@ def test_a_host_that_trickles_at_night_and_stops(regular, windows):
     silent = starts(anomaly for anomaly in pages(detect(lines)) if anomaly.kind == "silence")
     assert silent == list(range(silent[0], at(9, 4), WINDOW))
     assert at(9, 1) <= silent[0] < at(9, 1) + windows * WINDOW
+
+
+@pytest.mark.parametrize("value", [0, 1003])
+def test_a_stop_that_is_found_late_agrees_with_its_incidents_length(value):
+    times, values = gauge(12)
+    values[np.random.default_rng(0).random(len(times)) < 0.3] = 0
+    values[times >= at(11, 15)] = value
+    incident = run_table(times, values)["incidents"][-1]
+    start, end = period_of(incident)
+    assert start > at(11, 15.5)
+    assert f" (unusual for the last {spoken_duration(end - start)})" in incident["message"]
 
 
 def test_a_silence_that_cannot_be_judged_yet_says_learning():

@@ -203,7 +203,8 @@ def _say(
     if is_empty and judged[VERDICT] == BELOW and judged[TEST] != JOLT:
         judged[VERDICT], judged[SCORE] = FINE, 0.99
     if stuck and judged[VERDICT] == FINE:
-        judged[VERDICT], judged[LASTED], judged[SPAN] = STUCK, memory.unchanged, memory.unchanged + series.window
+        judged[VERDICT], judged[LASTED] = STUCK, memory.unchanged
+        judged[SPAN] = series.window + (memory.episode if memory.episode_verdict == STUCK else 0.0)
         judged[SCORE], judged[OBSERVED] = 1 + math.log10(memory.unchanged / HOUR), window.value
     return STUCK if stuck and verdict == FINE else FINE if is_empty and verdict == BELOW else verdict
 

@@ -20,8 +20,8 @@ COLUMNS = 11
 """Of a judgement. The score is 1 at the limit. So is newness, which is 0 for all that the series has done before.
 
 `TEST` and `SIDE` tell what gave the score; `OBSERVED` is the figure that this test looked at, and `SPAN` the seconds
-that it covers. For a silence, `SPAN` is how long it has been called one. A series that is away is `LEARNING`, with a
-`LASTED` of a week.
+that it covers. For a silence or a stuck value, `SPAN` is how long it has been called one. A series that is away is
+`LEARNING`, with a `LASTED` of a week.
 """
 
 RECENT = 32

@@ -41,6 +41,9 @@ def rate_anomaly(stream: Stream, window: Window, severity: Severity, reading: Re
         {**window.details, "test": _STOPS.get(reading.verdict) or _TESTS[int(reading.test)]},
     )
     lasted = spoken_duration(reading.lasted + stream.window) if reading.verdict in _STOPS else ""
+    # The incident begins where the chart was sure, which may be well after the stop.
+    if lasted and reading.span < reading.lasted:
+        lasted += f" (unusual for the last {spoken_duration(reading.span)})"
     if kind == "silence":
         state = "has been silent" if stream.kind == "logs" else "has stood still" if is_counter else "has been at zero"
         message = f"{where} {state} for {lasted}; expected {figure(reading.expected)}{unit}."
