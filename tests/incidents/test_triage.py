@@ -82,6 +82,12 @@ def test_certificate_names_can_be_masked_and_secrets_always_are(masked):
     assert "s3cret" not in json.dumps(results)
 
 
+def test_a_user_whose_lines_stop_with_all_the_rest_is_not_blamed():
+    lines = log_lines(MONDAY, at(3), quiet=[("a", at(2), at(2, 2))])
+    (incident,) = run_documents({**line, "user": {"name": DN}} for line in lines)["incidents"]
+    assert "user" not in {item["type"] for item in incident["tierwatch"]["explanations"]}
+
+
 def test_templates_keep_outcomes_apart_whatever_the_order():
     lines = [
         f"the long running job of user {user} in the main pool was {state}"

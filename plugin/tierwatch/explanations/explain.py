@@ -15,6 +15,7 @@ from tierwatch.source import ALL, Document, Source, field_text, field_value
 from tierwatch.times import Period
 
 _LEAST_SHARE = 0.1
+_LEAST_SURPRISE = 0.25  # a code or user that fell only as much as the rest is not why the lines fell
 _MOST_TEMPLATES, _MOST_VALUES = 4, 2
 _LONGEST_TEXT = 400
 
@@ -37,7 +38,9 @@ def explain(
         for _, line in now + before
     ]
     templates = mine_templates(texts)
-    examples = dict(zip(templates[::-1], texts[::-1], strict=True))
+    # The window's last line of each, since its first may be from before the fault began.
+    pairs = list(zip(templates, texts, strict=True))
+    examples = dict(pairs[len(now) :] + pairs[: len(now)])
     falling = anomaly.kind in ("silence", "drop")
     # When everything stops, no message is more to blame than another.
     scale = 0.3 if anomaly.kind == "silence" else 1.0
@@ -55,7 +58,8 @@ def explain(
         values = list(map(cleaner.user if aspect in ("user", "client") else cleaner.text, values))
         for value, weight, counts in list(_changes(values, now, before, falling))[:_MOST_VALUES]:
             text = f"{aspect} {value[:200]} accounts for {percent(counts['share'])} of the change {_figures(counts)}"
-            anomaly.explanations.append(Explanation(aspect, value[:200], text, scale * weight, counts))
+            if aspect == "host" or not falling or weight > _weight(counts["share"], _LEAST_SURPRISE):
+                anomaly.explanations.append(Explanation(aspect, value[:200], text, scale * weight, counts))
             anomaly.signature += [f"{aspect}:{value[:200]}"] * (weight >= 0.3)
 
 
@@ -78,8 +82,12 @@ def _changes(values: list[str], now: Sample, before: Sample, falling: bool) -> I
                 "expected": round(counts[1][value], 1),
                 "share": round(share, 3),
             }
-            found.append((value, share**0.5 * (0.5 + 0.45 * surprise), figures))
+            found.append((value, _weight(share, surprise), figures))
     return iter(sorted(found, key=lambda item: (-item[1], item[0])))
+
+
+def _weight(share: float, surprise: float) -> float:
+    return float(share**0.5 * (0.5 + 0.45 * surprise))
 
 
 def _figures(counts: Document) -> str:
