@@ -2,6 +2,7 @@
 
 import logging
 import tempfile
+import textwrap
 from pathlib import Path
 
 import yaml
@@ -23,6 +24,7 @@ from tierwatch.results.folder import FolderResults
 from tierwatch.results.indexed import IndexedResults
 from tierwatch.simulator import ZONE, Site, write_site
 from tierwatch.simulator.scoring import score
+from tierwatch.source import Document
 from tierwatch.store.store import Store
 from tierwatch.terminal import print_table, say, warn
 from tierwatch.times import spoken_time, to_iso
@@ -73,19 +75,20 @@ def print_outcome(site: Site, results: FolderResults) -> None:
     outcome, rows = score(site.faults, list(results.read("incidents"))), []
     for fault, incidents in outcome.caught.items():
         rows += [
-            (to_iso(fault.start), "caught" if position == 0 else "again", fault.description, found["message"])
+            (to_iso(fault.start), "caught" if position == 0 else "again", fault.description, *_told(found))
             for position, found in enumerate(incidents)
         ]
-        rows += [(to_iso(fault.start), "MISSED", fault.description, "")] * (not incidents)
-    rows += [(found["@timestamp"], "FALSE", "nothing", found["message"]) for found in outcome.false]
-    shown = [
-        (time[5:16].replace("T", " "), result, planted, told if len(told) <= 110 else f"{told[:107]}...")
-        for time, result, planted, told in sorted(rows)
-    ]
-    print_table(("UTC", "RESULT", "PLANTED", "INCIDENT"), shown)
+        rows += [(to_iso(fault.start), "MISSED", fault.description, "", "")] * (not incidents)
+    rows += [(found["@timestamp"], "FALSE", "nothing", *_told(found)) for found in outcome.false]
+    shown = [(time[5:16].replace("T", " "), *cells) for time, *cells in sorted(rows)]
+    print_table(("UTC", "RESULT", "PLANTED", "SEVERITY", "INCIDENT"), shown)
     caught = sum(map(bool, outcome.caught.values()))
     say()
     say(f"Planted faults: {caught} caught, {len(site.faults) - caught} missed. False incidents: {len(outcome.false)}.")
+
+
+def _told(incident: Document) -> tuple[str, str]:
+    return incident["tierwatch"]["severity"], textwrap.shorten(incident["message"], 105, placeholder=" ...")
 
 
 def print_page(site: Site, results: FolderResults) -> None:

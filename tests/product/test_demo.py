@@ -1,4 +1,6 @@
 import os
+import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -16,6 +18,16 @@ from tierwatch.times import DAY
 END = 1_780_012_800
 
 
+def lend_compiled_kernels(checkout, installed, but):
+    """Compiling them all again would take longer than the demo. numba knows a source by its time and size."""
+    for cached in checkout.rglob("*.nb[ic]"):
+        source = (cached.parents[1] / f"{cached.name.partition('.')[0]}.py").relative_to(checkout)
+        if (installed / source).exists() and source.stem != but:
+            shutil.copystat(checkout / source, installed / source)
+            (folder := installed / source.parent / "__pycache__").mkdir(exist_ok=True)
+            shutil.copy(cached, folder)
+
+
 def test_the_wheel_runs_the_demo_outside_the_checkout_and_without_java(request, tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
@@ -24,6 +36,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_and_without_java(request, 
     )
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
     assert (tmp_path / "site/tierwatch/_shipped/pipelines/ingest/storm.yml").is_file()
+    lend_compiled_kernels(request.config.rootpath / "plugin", tmp_path / "site", but="backlog")
     environment = {**os.environ, "PYTHONPATH": str(tmp_path / "site"), "TIERWATCH_JAVA_HOMES": ""}
     done = subprocess.run(
         [sys.executable, "-m", "tierwatch", "demo"],
@@ -35,11 +48,13 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_and_without_java(request, 
     )
     assert done.stderr.count("no Java was found, so the demo runs from files") == 1
     assert "13 caught, 0 missed" in done.stdout
+    assert {"high", "medium"} <= set(re.findall(r"caught .*?  (high|medium) ", done.stdout))
+    assert re.search(r"incident opened \((\w+)\).*incident resolved \(\1\)", done.stdout, re.DOTALL)
     assert {path.name for path in (tmp_path / "tierwatch-demo").iterdir()} == {
         "report.html",
         *(f"{kind}.ndjson" for kind in KINDS),
     }
-    assert list((tmp_path / "site").rglob("*.nbi"))
+    assert list((tmp_path / "site").rglob("backlog.*.nbi"))
 
 
 def test_a_site_gives_the_same_incidents_from_files_and_through_a_server(rig):

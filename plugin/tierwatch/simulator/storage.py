@@ -26,7 +26,7 @@ class Requests:
     completed: np.ndarray
     """Whether the backend sees it through. If not, it logs a retry instead, so its rate of lines holds."""
     out_of_memory: np.ndarray
-    """Whether the backend logs that error in place of the request's line. No count changes."""
+    """Whether the backend also logs that error. A few such lines move no rate."""
 
 
 def make_requests(site: Site) -> Requests:

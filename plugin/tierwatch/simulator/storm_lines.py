@@ -48,7 +48,7 @@ def backend(requests: Requests) -> Lines:
         thread = f"[xmlrpc-{number % 40}]"
         if requests.out_of_memory[number]:
             yield time, f" - ERROR {thread} - Worker died: java.lang.OutOfMemoryError: Java heap space"
-        elif not requests.completed[number]:
+        if not requests.completed[number]:
             yield time, f" - WARN {thread} - ADVANCED PICKER: request {number} is still queued."
         else:
             outcome = f"{'failed' if code else 'succesfully done'} with: [status: {CODES[code]}: {_REASONS[code]}]"
