@@ -9,13 +9,14 @@ import pytest
 from tests.support.made import MONDAY, at, run_documents
 from tierwatch.algorithms import StrAP, growth
 from tierwatch.algorithms.piecewise_ar import PiecewiseAR
+from tierwatch.config.jobs import FAILED
 from tierwatch.config.schema import Config
 from tierwatch.detectors.jobs.rarity import NearMisses
 from tierwatch.documents import period_of
-from tierwatch.records.jobs.table import SCHEDULED
+from tierwatch.records.jobs.table import RUNNING, SCHEDULED
 from tierwatch.simulator import Fault, Site
 from tierwatch.simulator.jobs import job_table
-from tierwatch.simulator.plan import BUSY_CE
+from tierwatch.simulator.plan import BUSY_CE, USERS
 from tierwatch.times import DAY, HOUR
 
 START = at(2, 8)
@@ -45,6 +46,21 @@ def test_jobs_that_succeed_too_soon_page_and_a_campaign_does_not(users):
     assert kinds(results) == [["new_cluster"]]
     assert results["anomalies"][-1]["tierwatch"]["jobs"]["exemplar"]["running"] < 180
     assert kinds(run(CAMPAIGN, users)) == []
+
+
+@pytest.mark.parametrize(
+    ("user", "faults", "pages"),
+    [("newcomer", (), False), (USERS[0], (), True), ("newcomer", ("black_hole",), True)],
+    ids=["a newcomer's", "a known user's", "a newcomer's in a black hole"],
+)
+def test_a_campaign_that_dies_pages_only_if_it_may_be_the_sites_fault(user, faults, pages):
+    def fail(jobs):
+        sent = (jobs.users == USERS[1]) & (jobs.ces == "ce03") & (jobs.submitted >= START)
+        jobs.users[sent], jobs.status[sent], jobs.durations[sent, RUNNING] = user, FAILED, 5
+
+    planted = tuple(replace(EMPTY_SUCCESS.faults[0], kind=kind) for kind in faults)
+    results = run(replace(CAMPAIGN, faults=planted, campaigns=CAMPAIGN.campaigns * 3), fail)
+    assert ["black_hole" in found for found in kinds(results)] == [True] * pages
 
 
 def test_without_clusters_nothing_finds_them(monkeypatch):

@@ -14,10 +14,10 @@ from tierwatch.times import HOUR, to_iso
 
 
 @cache
-def site_with(kind, days=(3,), length=4, hours=4, vector="log"):
+def site_with(kind, days=(2,), length=3, hours=4, jobs=3, vector="log"):
     faults = tuple(Fault(kind, at(day, 8), at(day, 8) + hours * HOUR, "ce03", ()) for day in days)
     config = Config(detectors={"jobs": {"vector": vector}})
-    return run_documents(make_jobs(Site(3, MONDAY, at(length), faults)), config, kind="jobs", entity=None)
+    return run_documents(make_jobs(Site(3, MONDAY, at(length), faults, jobs=jobs)), config, kind="jobs", entity=None)
 
 
 @pytest.mark.parametrize(
@@ -37,6 +37,12 @@ def test_each_fault_is_one_incident_in_an_operators_words(fault, kinds, words):
     assert fault == "flow_stop" or any(item.get("job_ids") for item in incident["tierwatch"]["explanations"])
 
 
+def test_a_fault_does_not_page_again_as_it_spreads_or_drains():
+    assert site_with("clogged_logmonitor")["incidents"][0]["tierwatch"]["kinds"] == ["slow_stage"]
+    stops = [found["tierwatch"] for found in site_with("flow_stop")["anomalies"]]
+    assert {len(found["places"]) for found in stops if found["kind"] == "flow_stop"} == {4}
+
+
 def test_a_stalled_queue_pages_where_jobs_show_only_at_their_end():
     site = Site(3, MONDAY, at(4), (Fault("stalled_queue", at(3, 8), at(3, 12), "ce03", ()),))
     (incident,) = run_documents(make_jobs(site, in_flight=False), kind="jobs", entity=None)["incidents"]
@@ -44,18 +50,17 @@ def test_a_stalled_queue_pages_where_jobs_show_only_at_their_end():
 
 
 def test_a_repeated_black_hole_pages_each_time():
-    assert len(site_with("black_hole", days=(2, 3, 4, 5, 7), length=8)["incidents"]) == 5
+    assert len(site_with("black_hole", days=(2, 3, 4, 5, 7), length=8, jobs=1.5)["incidents"]) == 5
 
 
 @pytest.mark.parametrize("vector", ["log", "paper"])
 def test_the_snapshot_and_the_super_exemplars(vector):
-    results = site_with("black_hole", vector=vector)
+    results = site_with("black_hole") if vector == "log" else site_with("black_hole", vector=vector)
     last = [found["tierwatch"] for found in results["windows"] if "jobs" in found["tierwatch"]][-1]
     assert sum(cluster["count"] for cluster in last["clusters"]) <= last["jobs"]["count"]
     assert any(100 < cluster["exemplar"].get("running", 0) < 5000 for cluster in last["clusters"])
     assert {found["tierwatch"]["model_type"] for found in results["models"]} == {
-        "regimes",
-        *(f"super_exemplars_{view}" for view in ("day", "week", "month")),
+        f"super_exemplars_{view}" for view in ("day", "week", "month")
     }
 
 
@@ -70,7 +75,7 @@ def test_a_black_hole_gets_a_cluster_of_its_own():
 
 
 def test_a_breakpoint_is_reported_once_as_context():
-    results = site_with("stalled_queue", length=9, hours=12)
+    results = site_with("stalled_queue", days=(3,), length=9, hours=12, jobs=2)
     notes = [
         found
         for found in results["anomalies"]

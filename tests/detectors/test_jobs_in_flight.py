@@ -12,6 +12,7 @@ from tierwatch.documents import period_of
 from tierwatch.engine import analyze
 from tierwatch.files.options import ReadOptions
 from tierwatch.files.streams import open_streams
+from tierwatch.records.jobs.in_flight import with_sightings
 from tierwatch.records.jobs.lb_events import parse_ulm
 from tierwatch.times import HOUR, MINUTE, to_iso
 
@@ -113,6 +114,33 @@ def test_a_clog_pages_within_an_hour_of_its_limit(tmp_path, read, words):
     (incident,) = results["incidents"]
     assert words in incident["message"]
     assert STALL + LIMIT < period_of(stuck(results)[0]).end <= STALL + LIMIT + HOUR
+
+
+def with_stalls(every, stalls, hours, end):
+    """CE b gets a job every so many seconds, and starts none during a stall."""
+
+    def documents():
+        for ce, pace in (("a", 600), ("b", every)):
+            for number, queued in enumerate(range(MONDAY, end, pace)):
+                left = [start + hours * HOUR - queued for start in stalls if ce == "b" and start <= queued]
+                duration = {"scheduled": 100 + max([0, *left]), "running": 900}
+                job = {"id": f"{ce}{number}", "ce": ce, "user": f"u{number % 5}", "status": "completed", "retries": 0}
+                ended = to_iso(queued + sum(duration.values()))
+                yield {"@timestamp": ended, "job": {**job, "duration": duration, "traced": True}}
+
+    seen = (document for document in with_sightings(documents()) if document["@timestamp"] < to_iso(end))
+    results = run_documents(seen, CONFIG, kind="jobs", entity=None)
+    return [period_of(found).end for found in stuck(results)]
+
+
+def test_a_clog_that_keeps_coming_back_still_pages_in_time():
+    stalls = [at(day, 8) for day in range(2, 8)]
+    told = with_stalls(120, stalls, 4, at(7, 11))
+    assert all(any(start < end <= start + LIMIT + HOUR for end in told) for start in stalls)
+
+
+def test_a_standstill_pages_on_a_ce_that_gets_one_job_an_hour():
+    assert at(2, 5) < with_stalls(HOUR, [at(2)], 24, at(2, 12))[0] <= at(2, 7)
 
 
 def test_jobs_whose_later_events_are_lost_do_not_page():

@@ -16,7 +16,7 @@ from tierwatch.detectors.jobs.swelling import Swollen
 from tierwatch.detectors.jobs.symptoms import DIED, DIED_AT_ONCE
 from tierwatch.documents.findings import Anomaly, Explanation, Severity
 from tierwatch.features.blocks import State
-from tierwatch.phrases import figure, listed, percent
+from tierwatch.phrases import figure, percent
 from tierwatch.records.jobs.table import RUNNING, SCHEDULED, JobTable
 from tierwatch.source import ALL
 from tierwatch.times import HOUR, Period, spoken_duration
@@ -51,10 +51,8 @@ def symptom_anomaly(found: Unwell, jobs: JobTable, period: Period, fields: State
         usual = spoken_duration(found.usual_seconds)
         what = f"wait {spoken_duration(seconds)} {word} {STAGE_NAMES[stage]}, usually {usual}"
     elif found.symptom == DIED_AT_ONCE:
-        kind, what = (
-            "black_hole",
-            f"die {spoken_duration(seconds)} after they start, usually {percent(found.usual_share)} of them",
-        )
+        when = f"{spoken_duration(seconds)} after" if seconds >= 1 else "as"
+        kind, what = "black_hole", f"die {when} they start, usually {percent(found.usual_share)} of them"
     else:
         kind, what = "failures", f"do not complete, usually {percent(found.usual_share)}"
     ces = _main_ces(jobs.ces[found.jobs].tolist())
@@ -64,7 +62,7 @@ def symptom_anomaly(found: Unwell, jobs: JobTable, period: Period, fields: State
     explanations = [
         Explanation("stage", STAGES[stage] if found.symptom != DIED else "outcome", f"{whose} {what}", 0.9, examples)
     ]
-    explanations += _shares("ce", ces, len(found.jobs), "{share} of these jobs are on {name}")
+    explanations += _ce_shares(found.entity, ces, len(found.jobs), jobs.ids[found.jobs[:1]].tolist())
     reasons = leading(Counter(jobs.reasons[found.jobs].tolist()))
     explanations += _shares(
         "reason", [(name[:300], count) for name, count in reasons], len(found.jobs), "{share} of them end with: {name}"
@@ -107,7 +105,7 @@ def clog_anomaly(clog: Clog, usual_seconds: float, period: Period, fields: State
     examples = {"count": count, "job_ids": [job.id for job in clog.jobs[:_EXAMPLES]]}
     anomaly.explanations = [
         Explanation("stage", STAGES[clog.stage], text, 0.9, examples),
-        *_shares("ce", ces, count, "{share} of these jobs are on {name}"),
+        *_ce_shares(clog.entity, ces, count, [clog.jobs[0].id]),
     ]
     anomaly.signature = [
         "kind:slow_stage",
@@ -123,8 +121,10 @@ def swelling_anomaly(
 ) -> Anomaly:
     seconds = spoken_duration(swollen.seconds)
     if swollen.stage != RUNNING:
-        what = f"wait {seconds} at {STAGE_NAMES[swollen.stage]}"
+        # The last jobs of a clog fill a cluster, and must not page as a second kind of fault.
+        kind, what = "slow_stage", f"wait {seconds} at {STAGE_NAMES[swollen.stage]}"
     else:
+        kind = "new_cluster"
         what = f"end without an error after {'only ' * (swollen.seconds < swollen.usual_seconds)}{seconds}"
     whose = f"{percent(swollen.share)} of jobs" + ("" if entity == ALL else f" on {entity}")
     whose += f", from {swollen.users} users," * (swollen.users > 1)
@@ -132,22 +132,22 @@ def swelling_anomaly(
     shares = {"share": round(swollen.share, 4), "usual_share": round(swollen.usual_share, 4)}
     details = {"jobs": {**fields["jobs"], "affected": swollen.jobs, **shares, "exemplar": exemplar["exemplar"]}}
     message = f"{text}; their cluster's exemplar: {exemplar['label']}."
-    anomaly = Anomaly(period, entity, "medium", round(swollen.score, 3), details, "new_cluster", message)
+    anomaly = Anomaly(period, entity, "medium", round(swollen.score, 3), details, kind, message)
     cluster = f"the cluster '{exemplar['label']}' and its like held {percent(swollen.usual_share)} of them before"
     anomaly.explanations = [
         Explanation("stage", STAGES[swollen.stage], text, 0.9, {"count": swollen.jobs, "job_ids": job_ids[:_EXAMPLES]}),
         Explanation("cluster", exemplar["label"], cluster, 0.8, {"count": swollen.jobs}),
-        *_shares("ce", [(entity, swollen.jobs)] * (entity != ALL), swollen.jobs, "{share} of these jobs are on {name}"),
+        *_ce_shares(entity, [(entity, swollen.jobs)] * (entity != ALL), swollen.jobs, job_ids),
     ]
     way = "shorter" if swollen.seconds < swollen.usual_seconds else "longer"
-    anomaly.signature = ["kind:new_cluster", f"stage:{STAGES[swollen.stage]}:{way}", f"ce:{entity}"]
+    anomaly.signature = [f"kind:{kind}", f"stage:{STAGES[swollen.stage]}:{way}", f"ce:{entity}"]
     anomaly.pattern = [swollen.stage / 6, swollen.share, min(1.0, math.log10(1 + swollen.seconds) / 6)]
     anomaly.linger = _LINGER
     return anomaly
 
 
 def flow_anomaly(entity: str, ces: Sequence[str], period: Period, actual: float, judged: np.ndarray) -> Anomaly:
-    """Too few jobs end. `ces` are those that have stopped."""
+    """Too few jobs end. `ces` are those that it concerns."""
     usual, stopped = judged[chart.EXPECTED] * 60, judged[chart.VERDICT] == chart.SILENCE
     where = "" if entity == ALL else f" on {entity}"
     if stopped:
@@ -159,7 +159,7 @@ def flow_anomaly(entity: str, ces: Sequence[str], period: Period, actual: float,
     message += f"; usually {figure(usual)} an hour" * bool(usual >= 0.5)
     message += "." if entity == ALL else ". Its queue may have stalled."
     kind = "flow_stop" if entity == ALL else "stalled_queue"
-    text = f"the job flow has {'stopped' if stopped else 'fallen'}" + (f" on {listed(ces)}" if ces else "")
+    text = f"the job flow has {'stopped' if stopped else 'fallen'}{where or ' across the site'}"
     details = {
         "jobs": {
             "count": round(actual * (period.end - period.start) / 60),
@@ -181,6 +181,15 @@ def _severity(score: float, is_harmful: bool) -> Severity:
 
 def _main_ces(ces: list[str]) -> list[tuple[str, int]]:
     return [(ce, count) for ce, count in leading(Counter(ces), 20) if count >= 0.1 * len(ces)]
+
+
+def _ce_shares(entity: str, ces: Sequence[tuple[str, int]], total: int, job_ids: Sequence[str]) -> list[Explanation]:
+    """Where the message has named the CE, its share tells nothing, and a job to look up does."""
+    if entity == ALL:
+        return _shares("ce", ces, total, "{share} of these jobs are on {name}")
+    example = f", such as {job_ids[0][:200]}" if job_ids and job_ids[0] else ""
+    text = f"{total:,} job{'s' * (total != 1)} on {entity}{example}"
+    return [Explanation("ce", entity, text, 0.95, {"count": total})] * bool(total)
 
 
 def _shares(kind: str, counts: Sequence[tuple[str, int]], total: int, text: str) -> list[Explanation]:

@@ -19,7 +19,7 @@ from tierwatch.times import DAY, HOUR, MINUTE, Period
 
 _ONE_LISTING, _LISTING_LAPSES = 5 * MINUTE, 2 * HOUR
 _FEWEST = 6.0
-_SHARE_OF_AN_HOUR = 0.25
+_SHARE_OF_AN_HOUR, _MOST_OF_AN_HOUR = 0.25, 0.75
 _FRESH_FOR = 2 * HOUR  # a job whose end was never logged must not count for ever
 _MARGIN, _REACH_MEMORY = 1.5, 14 * DAY
 _WARM_UP = 6 * HOUR
@@ -153,9 +153,8 @@ class ClogWatch:
         habits: Mapping[str, Habits],
         period: Period,
         muted: set[str],
-        working: set[str],
     ) -> list[Clog]:
-        """A clog that is sent no more jobs has no fresh ones, and lasts until its CE is `working` again."""
+        """Jobs go stale only while their CE ends others, so a standstill adds up however few it is sent."""
         length, clogs, self.nearest = period.end - period.start, [], 0.0
         self._watched += length
         for entity, stage in sorted({*stuck, *self._levels}):
@@ -166,20 +165,22 @@ class ClogWatch:
             hourly = habits[entity].hourly
             usual = hourly * limits[entity].beyond[stage] * _FRESH_FOR / HOUR
             limit = max(_FEWEST, _SHARE_OF_AN_HOUR * hourly + 2 * usual, _MARGIN * level.reach)
-            fresh = sum(0.5 ** (job.overdue / _FRESH_FOR) for job in jobs)
+            idle = period.end - habits[entity].last_worked(period.end) if jobs else 0.0
+            fresh = sum(0.5 ** (max(0.0, job.overdue - idle) / _FRESH_FOR) for job in jobs)
             if stage == SCHEDULED and jobs and not level.clogged and _is_rush(jobs, habits[entity]):
                 fresh = 0.0
             if self._watched <= _WARM_UP:
                 level.reach = max(level.reach, fresh)
-            elif fresh >= limit or (level.clogged and len(jobs) >= limit and entity not in working):
+            elif fresh >= limit:
                 level.clogged = True
-                clogs.append(Clog(entity, stage, jobs, max(1.0, fresh / limit)))
+                clogs.append(Clog(entity, stage, jobs, fresh / limit))
             self.nearest = max(self.nearest, fresh / limit)
             level.peak = max(level.peak, fresh * (entity not in muted))
             level.reach *= 0.5 ** (length / _REACH_MEMORY)
-            if fresh < level.peak / 2 and not (clogs and clogs[-1].jobs is jobs):
+            if fresh < level.peak / 2 and fresh < limit:
                 # An episode that paged is learned only so far that its like would page again, and in time.
-                learned = min(level.peak / (2 * _MARGIN), limit) if level.clogged else level.peak
+                in_time = max(2 * _FEWEST, _MOST_OF_AN_HOUR * hourly)
+                learned = min(limit, min(level.peak / 2, in_time) / _MARGIN) if level.clogged else level.peak
                 level.reach, level.peak, level.clogged = max(level.reach, learned), 0.0, False
         return clogs
 

@@ -40,11 +40,14 @@ class ClusterPicture:
 
     def take(self, jobs: JobTable, died: np.ndarray) -> tuple[np.ndarray, State]:
         """Cluster one window's jobs. Returns each one's cluster, and the window's fields."""
+        if not len(jobs):
+            figures = {"count": 0, "failure_share": 0.0, "outlier_share": 0.0, "changes": 0}
+            return np.zeros(0, np.int64), {"jobs": figures, "clusters": []}
         first, restarts, durations = self._model.seen, self._model.restarts, jobs.durations
         vectors = self._vectors.vectors(durations)
         assigned = self._model.learn_many(vectors)
         positions, counts = np.unique(assigned, return_counts=True)
-        wanted = self._model.candidates() | set(positions.tolist()) - {-1} if len(assigned) else set(self._items)
+        wanted = self._model.candidates() | set(positions.tolist()) - {-1}
         self._items = {
             at: self._items[at]
             if at < first
@@ -66,7 +69,7 @@ class ClusterPicture:
                 cluster |= {"ces": Counter(ces[own].tolist()), "reasons": Counter(reasons[own & died].tolist())}
                 clusters.append(cluster)
                 self._today[position] = _merged(cluster, [cluster, *filter(None, [self._today.get(position)])])
-        total = max(1, len(assigned))
+        total = len(assigned)
         figures = {
             "count": len(assigned),
             "failure_share": round(float(died.sum()) / total, 4),

@@ -19,6 +19,7 @@ from tierwatch.detectors.jobs.habits import ENDED, USER, Habits, as_sample, rest
 from tierwatch.detectors.jobs.rarity import NearMisses
 from tierwatch.detectors.jobs.swelling import Suspect, SwellingWatch, swollen
 from tierwatch.detectors.jobs.symptoms import DIED, DIED_AT_ONCE, SYMPTOMS, Limits, SymptomWatch, Verdicts
+from tierwatch.detectors.jobs.trials import failed_trials
 from tierwatch.documents.findings import Anomaly, Findings, Window, rank
 from tierwatch.features.blocks import JobBlock, State
 from tierwatch.features.job_vectors import JobVectors
@@ -134,7 +135,8 @@ class JobsDetector(Detector):
             clusters, fields = self._picture.take(jobs, died[within])
             silenced = {names[row] for row in np.flatnonzero(muted[:, column])}
             window = _Window(period, jobs, samples[within], rows[within], died[within], names, silenced, fields)
-            bins = self._watch.bins(jobs.durations, window.died, jobs.status != UNKNOWN)
+            excused = failed_trials(window.sample, window.died, jobs.ces, self._habits, period.end)
+            bins = self._watch.bins(jobs.durations, window.died, (jobs.status != UNKNOWN) & ~excused)
             verdicts = self._watch.judge(bins, window.rows, muted[:, column], training)
             self._room.follow(block.sightings.take(slice(*sighted[column : column + 2])), jobs)
             candidates = [*self._symptoms(window, verdicts, bins, clusters), *self._stuck(window, limits)]
@@ -168,8 +170,7 @@ class JobsDetector(Detector):
         if not limits:
             return []
         stuck, anomalies = self._room.stuck(limits), []
-        working = {*window.jobs.ces[~window.died].tolist(), ALL} if stuck and not window.died.all() else set()
-        clogs = self._clogs.judge(stuck, limits, self._habits, window.period, window.muted, working)
+        clogs = self._clogs.judge(stuck, limits, self._habits, window.period, window.muted)
         for stage in sorted({clog.stage for clog in clogs}):
             scores = {clog.entity: clog.score for clog in clogs if clog.stage == stage}
             for entity in _to_blame(list(scores), site=ALL):

@@ -31,9 +31,8 @@ class FlowWatch:
         stopped = np.flatnonzero((verdict == chart.SILENCE) | collapsed).tolist()
         if 0 in stopped:
             self._stopped_at = period.end
-            # A quiet CE's own chart may notice only after the others have started again.
-            idle = sorted({*stopped, *np.flatnonzero(rates == 0).tolist()})
-            return [flow_anomaly(ALL, [names[row] for row in idle[1:]], period, rates[0], judged[0])]
+            # The CEs run dry one after another, and each that was not named at first would page again.
+            return [flow_anomaly(ALL, names[1:], period, rates[0], judged[0])]
         if period.start < self._stopped_at + _REFILLING:
             return []
         # One CE's lull is news only while the others work, and only if it is never idle at this hour.

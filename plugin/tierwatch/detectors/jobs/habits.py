@@ -64,6 +64,15 @@ class Habits:
         past = self.past[self.past[:, USER] > 0, USER]
         return bool(user and share >= MOST_FROM_ONE and len(past) and (past == user).mean() < share * 2 / 3)
 
+    def until(self, instant: int) -> np.ndarray:
+        """The sample is filled ahead of the window that is being judged."""
+        return self.sample[: self.sample[:, ENDED].searchsorted(instant)]
+
+    def last_worked(self, before: int) -> float:
+        """About when a job last ended well, or 0."""
+        sample = self.until(before)
+        return float(sample[-1, ENDED]) if len(sample) else 0.0
+
     def learn(self, jobs: np.ndarray) -> None:
         self.new_jobs += len(jobs)
         slots = np.append(self.sample[-1, ENDED] if len(self.sample) else 0, jobs[:, ENDED]) // _SAMPLED_EVERY

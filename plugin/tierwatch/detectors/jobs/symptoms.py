@@ -89,6 +89,8 @@ class SymptomWatch:
 
     def bins(self, durations: np.ndarray, died: np.ndarray, known: np.ndarray) -> np.ndarray:
         """Shape (job, symptom): each job's bin, or -1 where nothing is known."""
+        if not len(died):
+            return np.zeros((0, SYMPTOMS), np.intp)
         waits = np.where(np.isnan(durations[:, :5]), -1, np.searchsorted(_EDGES[:-1], durations[:, :5]))
         deaths = np.column_stack([died, died & (durations[:, 5] < _AT_ONCE)])
         return np.hstack([waits, np.where(known[:, None], deaths, -1)])
@@ -98,6 +100,11 @@ class SymptomWatch:
 
     def judge(self, bins: np.ndarray, rows: np.ndarray, muted: np.ndarray, training: bool) -> Verdicts:
         """Judge one window's jobs, and then learn from them. `rows` are their CEs', or 0."""
+        if not (len(bins) or self._evidence.any() or self._peak.any() or self._paged.any()):
+            # Months may pass without a job, and all that happens in them is forgetting.
+            self._reach = self._reach * 0.5 ** (self._window / _REACH_MEMORY)
+            nothing = np.zeros_like(self._evidence)
+            return Verdicts(nothing, nothing, self._usual)
         counted = ~muted[rows] | muted[0]
         jobs, unwell = (self._totals(flags, rows, counted) for flags in (bins >= 0, self.unwell(bins, rows)))
         excess = unwell - jobs * np.minimum(self._usual + _TOLERATED_SHARE, (1 + self._usual) / 2)

@@ -127,7 +127,8 @@ def _anomaly(ce: str, period: Period, growth: Growth, settled: int, step: int) -
     }
     score = round(float(np.log2(2 + wait / max(usual, _WORTH_TELLING))), 3)
     anomaly = Anomaly(period, entity, "medium", score, {"workload": facts}, "growing_backlog", message)
-    anomaly.explanations = [Explanation("ce", entity, f"work arrives faster than it is done, so {forecast}", 1.0)]
+    pace = f", and adds {spoken_duration(tomorrow - wait)} a day to the wait" if tomorrow > wait else ""
+    anomaly.explanations = [Explanation("ce", entity, f"work arrives faster than it is done{pace}", 1.0)]
     anomaly.signature, anomaly.linger = ["kind:growing_backlog", f"ce:{entity}"], _LINGER
     anomaly.pattern = [min(1.0, float(np.log10(1 + max(0.0, seconds))) / 6) for seconds in (usual, wait, tomorrow)]
     return anomaly

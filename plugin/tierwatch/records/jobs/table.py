@@ -47,7 +47,7 @@ class JobTable:
         return len(self.ended)
 
     def take(self, rows: np.ndarray | slice) -> "JobTable":
-        return JobTable(*(getattr(self, column.name)[rows] for column in fields(self)))
+        return JobTable(*(getattr(self, column.name)[rows] for column in fields(self))) if len(self) else self
 
     @staticmethod
     def join(tables: Sequence["JobTable"]) -> "JobTable":
