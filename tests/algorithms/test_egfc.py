@@ -64,6 +64,19 @@ def test_the_kernel_agrees_with_its_slow_twin(settings):
     np.testing.assert_allclose([rule.centre for rule in model.rules], [rule["mu"] for rule in rules])
 
 
+def test_an_objection_names_the_rule_as_it_was_before_the_row():
+    X, y = stream(3, 120)
+    asked, model, expected = np.arange(len(X)) % 2 == 0, EGFC(), {}
+    for row, x in enumerate(X):
+        labelled = (rule for rule in model.rules if rule.label)
+        rule = min(labelled, key=lambda rule: (abs(x - rule.centre) / rule.dispersion).max(), default=None)
+        if asked[row] and rule and rule.label > y[row]:
+            expected[row] = rule
+        model.learn_many([x], [y[row]])
+    assert expected
+    assert EGFC().learn_and_object(X, y, asked) == expected
+
+
 def test_a_restored_model_carries_on_alike():
     X, y = stream(2)
     first, second = EGFC(), EGFC()

@@ -20,9 +20,8 @@ def test_a_healthy_month_raises_nothing_and_gives_readable_rules():
     assert openings(results) == []
     model = results["models"][-1]["tierwatch"]["model"]
     assert model["accuracy"] > 0.9
-    assert any(
-        rule["text"].startswith("IF mean ≈ 0 AND") and rule["text"].endswith("THEN normal") for rule in model["rules"]
-    )
+    commonest = max(model["rules"], key=lambda rule: rule["samples"])
+    assert commonest["text"] == "IF the rate is as expected AND it never reaches a limit THEN normal"
     judged = [found["tierwatch"] for found in results["windows"] if found["tierwatch"]["severity"] != "learning"]
     assert all(0 <= found["lower"] <= found["actual"] <= found["upper"] for found in judged)
 

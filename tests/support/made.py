@@ -38,6 +38,14 @@ def rhythm(days, level=100, seed=0, start=MONDAY):
     return times, np.random.default_rng(seed).poisson(rates).astype(float)
 
 
+def faint_spikes(starts, seed):
+    """Three weeks of a gauge, with one reading at each start that stays just within the chart's limit."""
+    times = MONDAY + 5 * MINUTE * np.arange(21 * DAY // (5 * MINUTE))
+    values = np.random.default_rng(seed).normal(1000, 10, len(times))
+    values[np.isin(times, starts)] = 1250
+    return times, values
+
+
 def during(times, start, hours):
     return (times >= start) & (times < start + hours * HOUR)
 

@@ -1,13 +1,15 @@
 import json
+import re
 
 import numpy as np
 import pytest
 
-from tests.support.made import MONDAY, at, log_lines
+from tests.support.made import MONDAY, at, faint_spikes, log_lines
 from tierwatch.cli import main
 from tierwatch.config.loader import load_config
 from tierwatch.errors import InputError
 from tierwatch.times import DAY, HOUR, Period, to_iso
+from tierwatch.tuning.choosing import Comparison
 from tierwatch.tuning.config_file import write_config
 from tierwatch.tuning.faults import Fault, read_faults
 from tierwatch.tuning.knobs import Knob
@@ -64,6 +66,42 @@ def test_a_tuned_config_serves_a_stream_that_it_has_not_seen(tmp_path, capsys):
     assert openings(tmp_path, unseen, "--config", out) == [to_iso(start) for start in FAULTS]
 
 
+def test_rules_are_written_to_the_config_and_learned_afresh_from_it(tmp_path, capsys):
+    def write_spikes(path, seed):
+        times, values = faint_spikes(FAULTS, seed)
+        path.write_text(
+            "time,value\n" + "".join(f"{to_iso(t)},{v}\n" for t, v in zip(times.tolist(), values, strict=True))
+        )
+        return str(path)
+
+    seen, unseen, out = write_spikes(tmp_path / "a.csv", 1), write_spikes(tmp_path / "b.csv", 2), tmp_path / "t.yml"
+    out.write_text(CONFIG)
+    tune = ["tune", seen, *write_faults(tmp_path / "faults.csv", FAULTS), "--config", str(out), "--out", str(out)]
+    assert main(tune) == 0
+    assert "IF a brief spike to about" in capsys.readouterr().out
+    tuned = out.read_text()
+    assert set(CONFIG.splitlines()) < set(tuned.splitlines())
+    assert openings(tmp_path, unseen) == []
+    assert openings(tmp_path, unseen, "--config", str(out)) == list(map(to_iso, FAULTS))
+    assert main(tune) == 0
+    assert "already has" in capsys.readouterr().out
+    assert out.read_text() == tuned
+
+
+@pytest.mark.parametrize("are_dips_judged", [False, True])
+def test_an_incident_that_nobody_judged_is_not_tuned_away(tmp_path, capsys, are_dips_judged):
+    series, results, out = write_series(tmp_path / "a.csv", 3), ["--from", str(tmp_path / "out")], tmp_path / "t.yml"
+    before = openings(tmp_path, series)
+    for incident in map(json.loads, (tmp_path / "out/incidents.ndjson").read_text().splitlines()):
+        is_real = incident["@timestamp"] in map(to_iso, FAULTS)
+        if is_real or are_dips_judged:
+            assert main(["label", incident["event"]["id"], "real" if is_real else "false", *results]) == 0
+    assert main(["tune", series, *results, "--out", str(out)]) == 0
+    assert ("have no verdict" in capsys.readouterr().out) != are_dips_judged
+    after = openings(tmp_path / "after", series, "--config", str(out))
+    assert after == (list(map(to_iso, FAULTS)) if are_dips_judged else before)
+
+
 def test_too_little_evidence_keeps_the_settings(tmp_path, capsys):
     (tmp_path / "site.yml").write_text(CONFIG)
     faults = write_faults(tmp_path / "faults.csv", [*FAULTS[:2], at(400)])
@@ -76,11 +114,11 @@ def test_too_little_evidence_keeps_the_settings(tmp_path, capsys):
 
 
 def test_a_gain_in_one_part_alone_does_not_hold_up():
-    knob, usual = Knob("log_rate", "sensitivity", 1, (1, 2)), np.tile([1, 2, 1], (5, 1))
-    lucky = usual + np.array([[1, 0, -1], [0, 0, 0], [0, 0, 1], [0, 0, 0], [0, 0, 0]])
+    knob, usual = Knob("log_rate", "sensitivity", 1, (1, 2)), np.tile([1, 2, 1, 0], (5, 1))
+    lucky = usual + np.array([[1, 0, -1, 0], [0] * 4, [0, 0, 1, 0], [0] * 4, [0] * 4])
     outcome = search([knob], lambda choice: usual if choice[knob] == 1 else lucky)
     assert outcome.choice[knob] == 2
-    assert not outcome.holds_up
+    assert Comparison(outcome, None).best is None
 
 
 def test_comments_and_paths_survive(tmp_path):
@@ -126,5 +164,5 @@ def test_a_cluster_is_replayed_against_its_verdicts(rig, capsys):
     for incident in rig.read(rig.config(), "incidents"):
         assert main(["label", incident["event"]["id"], "real", *options]) == 0
     assert main(["tune", *options, "--out", str(rig.folder / "tuned.yml")]) == 0
-    assert "present  6 of 6" in capsys.readouterr().out
+    assert re.search("present +6 of 6", capsys.readouterr().out)
     assert load_config(rig.folder / "tuned.yml") == rig.config()

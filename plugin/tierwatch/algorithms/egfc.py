@@ -31,11 +31,11 @@ class Rule:
     samples: int
 
 
-def read_rules(table: np.ndarray, tallies: np.ndarray) -> list[Rule]:
+def read_rules(table: np.ndarray) -> list[Rule]:
     n = (table.shape[1] - kernels.CENTRE) // 2
     return [
         Rule(tuple(row[kernels.CENTRE : -n]), tuple(row[-n:]), int(row[kernels.LABEL]), int(row[kernels.SAMPLES]))
-        for row in table[: int(tallies[kernels.RULES])].tolist()
+        for row in table.tolist()
     ]
 
 
@@ -77,7 +77,7 @@ class EGFC:
 
     @property
     def rules(self) -> list[Rule]:
-        return read_rules(self._table, self._tallies)
+        return read_rules(self._table[: int(self._tallies[kernels.RULES])])
 
     @property
     def rho(self) -> float:
@@ -95,15 +95,26 @@ class EGFC:
 
     def learn_many(self, X: ArrayLike, y: ArrayLike | None = None) -> np.ndarray:
         """Each row's class as predicted before learning from it; 0 while no rule has a label."""
+        return self._learn(self._points(X), y, np.zeros((0, 0)))
+
+    def learn_and_object(self, X: ArrayLike, y: ArrayLike, asked: np.ndarray) -> dict[int, Rule]:
+        """Learn. For each asked row that was predicted above its label, give the rule that did so, as it was."""
         points = self._points(X)
+        deciding = np.zeros((len(points), kernels.CENTRE + 2 * points.shape[1]))
+        self._learn(points, y, deciding)
+        rows = np.flatnonzero(asked & (deciding[:, kernels.LABEL] > 0))
+        return dict(zip(rows.tolist(), read_rules(deciding[rows]), strict=True))
+
+    def _learn(self, points: np.ndarray, y: ArrayLike | None, deciding: np.ndarray) -> np.ndarray:
         labels = _labels(y, len(points))
         predicted = np.zeros(len(points), dtype=np.int64)
         done = 0
         while done < len(points):
             if self._tallies[kernels.RULES] == len(self._table):
                 self._grow(points.shape[1])
+            answers = predicted[done:], deciding[done:]
             done += kernels.learn_rows(
-                self._table, self._tallies, points[done:], labels[done:], self.parameters, predicted[done:]
+                self._table, self._tallies, points[done:], labels[done:], self.parameters, *answers
             )
         return predicted
 

@@ -37,21 +37,29 @@ def exponent(rule: np.ndarray, x: np.ndarray) -> float:
 
 
 @kernel
-def classify(rules: np.ndarray, tallies: np.ndarray, x: np.ndarray) -> tuple[int, float]:
-    """The class and activation of the most active labelled rule."""
-    label, least = UNLABELLED, math.inf
+def most_active(rules: np.ndarray, tallies: np.ndarray, x: np.ndarray) -> tuple[int, float]:
+    """The row and exponent of the most active labelled rule; row -1 if there is none."""
+    row, least = -1, math.inf
     for i in range(int(tallies[RULES])):
         if rules[i, LABEL] != UNLABELLED:
             found = exponent(rules[i], x)
             if found < least:
-                label, least = int(rules[i, LABEL]), found
-    return label, math.exp(-least)
+                row, least = i, found
+    return row, least
 
 
 @kernel
-def learn(rules: np.ndarray, tallies: np.ndarray, x: np.ndarray, y: int, parameters: Parameters) -> int:
-    """Predict, then learn. In a full table, a new rule replaces the one that has been idle longest."""
-    predicted, _ = classify(rules, tallies, x)
+def classify(rules: np.ndarray, tallies: np.ndarray, x: np.ndarray) -> tuple[int, float]:
+    """The class and activation of the most active labelled rule."""
+    row, least = most_active(rules, tallies, x)
+    return UNLABELLED if row < 0 else int(rules[row, LABEL]), math.exp(-least)
+
+
+@kernel
+def _learn(
+    rules: np.ndarray, tallies: np.ndarray, x: np.ndarray, y: int, predicted: int, parameters: Parameters
+) -> None:
+    """In a full table, a new rule replaces the one that has been idle longest."""
     if tallies[STEPS] == 0:
         tallies[RHO] = parameters.rho
     reach = -math.log(tallies[RHO])
@@ -77,7 +85,6 @@ def learn(rules: np.ndarray, tallies: np.ndarray, x: np.ndarray, y: int, paramet
     if y != UNLABELLED:
         tallies[LABELLED] += 1
         tallies[CORRECT] += predicted == y
-    return predicted
 
 
 @kernel
@@ -88,12 +95,21 @@ def learn_rows(
     y: np.ndarray,
     parameters: Parameters,
     predicted: np.ndarray,
+    deciding: np.ndarray,
 ) -> int:
-    """Learn rows until the table is full, and say how many that was."""
+    """Learn rows until the table is full, and say how many that was.
+
+    `deciding` has no rows, or takes for each row the rule that predicted it, where that is above its label.
+    """
     for row in range(len(X)):
         if tallies[RULES] == len(rules):
             return row
-        predicted[row] = learn(rules, tallies, X[row], y[row], parameters)
+        rule, _ = most_active(rules, tallies, X[row])
+        if len(deciding) and rule >= 0 and rules[rule, LABEL] > y[row]:
+            for column in range(rules.shape[1]):
+                deciding[row, column] = rules[rule, column]
+        predicted[row] = UNLABELLED if rule < 0 else int(rules[rule, LABEL])
+        _learn(rules, tallies, X[row], y[row], predicted[row], parameters)
     return len(X)
 
 

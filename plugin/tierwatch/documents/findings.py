@@ -50,7 +50,7 @@ class Explanation:
     """One thing that accounts for an anomaly."""
 
     type: str
-    """template, operation, code, user, host, ce, stage, reason, metric or relation."""
+    """template, operation, code, user, host, ce, stage, reason, metric, relation or rule."""
     value: str
     text: str
     weight: float

@@ -19,6 +19,8 @@ class Lesson:
     severity: Severity
     pattern: list[float]
     signature: list[str]
+    actual: float | None = None
+    """For a rate, since its pattern ends at 32 times the expected one."""
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,28 @@
 """Lets verdicts change the severity of later anomalies that look the same.
 
-For each series and kind of anomaly, eGFC learns rules from the patterns of judged incidents. Silence is a kind
-of its own, so no number of harmless bursts can quieten an outage.
+For each series and kind of anomaly, eGFC learns rules from the patterns of judged incidents. They never quieten
+a silence, nor what is worse than all that was called harmless.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tierwatch.algorithms.egfc import EGFC
-from tierwatch.documents.findings import SEVERITIES, Anomaly, Findings, Severity, rank
+from tierwatch.documents.findings import SEVERITIES, Anomaly, Explanation, Findings, Severity, rank
 from tierwatch.documents.responses import Lesson, Verdict
 from tierwatch.incidents.similarity import jaccard
-from tierwatch.times import Period
+from tierwatch.times import HOUR, Period
 
 _FALSE_VERDICTS_NEEDED = 2
 _LEAST_ACTIVATION = 0.3
 _LEAST_LIKENESS = 0.3
 _WIDTH = 0.1
 _BY_TEMPLATE = "messages"
+# In a rate's pattern, ten doublings span the unit.
+_MEAN, _LOWEST, _HIGHEST = 0, 2, 3
+_HALF_AGAIN = math.log2(1.5) / 10
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class _Judged:
 
     verdict: Verdict
     rules: EGFC
+    lessons: list[Lesson]
     signature: set[str]
 
     def resembles(self, anomaly: Anomaly) -> bool:
@@ -42,6 +47,36 @@ class _Judged:
 
 def _calls_harmless(verdict: Verdict) -> bool:
     return verdict.verdict == "false" or bool(verdict.severity and rank(verdict.severity) < rank("medium"))
+
+
+def _is_worse(anomaly: Anomaly, harmless: list[_Judged]) -> bool:
+    """More severe than any of them; or, for a rate, half as far out again or twice as long."""
+    lessons = [lesson for judged in harmless for lesson in judged.lessons]
+    if rank(anomaly.severity) > max(rank(lesson.severity) for lesson in lessons):
+        return True
+    if lessons[0].detector != "log_rate":
+        return False
+    longest = max(judged.verdict.period.end - judged.verdict.period.start for judged in harmless)
+    if anomaly.details.get("lasted_seconds", 0) >= max(2 * longest, HOUR):
+        return True
+    if anomaly.kind == "drop":
+        return anomaly.pattern[_LOWEST] < min(lesson.pattern[_LOWEST] for lesson in lessons) - _HALF_AGAIN
+    if anomaly.kind == "surge" and anomaly.pattern[_MEAN] >= 1:
+        return anomaly.details["actual"] > 1.5 * max(lesson.actual or 0 for lesson in lessons)
+    return anomaly.pattern[_HIGHEST] > max(lesson.pattern[_HIGHEST] for lesson in lessons) + _HALF_AGAIN
+
+
+def _explanation(anomaly: Anomaly, detector: str, teachers: list[Verdict]) -> Explanation:
+    is_harmless = rank(anomaly.severity) < rank("medium")
+    if detector == _BY_TEMPLATE:
+        likeness = "it has the template of"
+    else:
+        likeness = f"it is a {anomaly.kind.replace('_', ' ')} here, like{' and no worse than' * is_harmless}"
+    incidents = f"incident{'s' * (len(teachers) > 1)} {', '.join(verdict.incident_id for verdict in teachers[-3:])}"
+    said = "called harmless" if is_harmless else f"rated {anomaly.severity}"
+    note = next((f": {verdict.note}" for verdict in reversed(teachers) if verdict.note), "")
+    rule = f"IF {likeness} {incidents} THEN {anomaly.severity} ({said}{note})"
+    return Explanation("rule", "verdicts", f"Rated {anomaly.severity} by a rule learned from verdicts: {rule}", 0.25)
 
 
 class VerdictMemory:
@@ -64,7 +99,7 @@ class VerdictMemory:
                 )
                 rules.learn_many([lesson.pattern for lesson in own], [rank(lesson.severity) for lesson in own])
                 self._judged[key].append(
-                    _Judged(verdict, rules, {token for lesson in own for token in lesson.signature})
+                    _Judged(verdict, rules, own, {token for lesson in own for token in lesson.signature})
                 )
 
     def confirmed_faults(self, service: str) -> list[Period]:
@@ -76,12 +111,15 @@ class VerdictMemory:
         changed = set()
         for anomaly in findings.anomalies:
             if detector == _BY_TEMPLATE:
-                severity = self._template_severity(anomaly)
+                severity, teachers = self._template_severity(anomaly)
             else:
-                severity = self._severity(anomaly, self._judged.get((detector, anomaly.entity, anomaly.kind), []))
-            if severity != anomaly.severity:
+                judged = self._judged.get((detector, anomaly.entity, anomaly.kind), [])
+                severity, teachers = self._severity(anomaly, judged)
+            quietens_silence = detector == "log_rate" and anomaly.kind == "silence" and rank(severity) < rank("medium")
+            if severity != anomaly.severity and not quietens_silence:
                 anomaly.details = {**anomaly.details, "adjusted_from": anomaly.severity}
                 anomaly.severity = severity
+                anomaly.explanations.append(_explanation(anomaly, detector, teachers))
                 changed.add((anomaly.period, anomaly.entity))
         for window in findings.windows if changed else ():
             if (key := (window.period, window.entity)) in changed:
@@ -89,26 +127,29 @@ class VerdictMemory:
                 window.details = {**window.details, "adjusted_from": window.severity}
                 window.severity = SEVERITIES[worst]
 
-    def _template_severity(self, anomaly: Anomaly) -> Severity:
+    def _template_severity(self, anomaly: Anomaly) -> tuple[Severity, list[Verdict]]:
         """A template is the same beyond doubt, so the latest verdict on it decides alone."""
         verdicts = self._on_template.get(anomaly.subject, [])
         start = anomaly.period.start
         earlier = [verdict for verdict in verdicts if verdict.period.end <= start]
         if not earlier or any(verdict.period.start <= start < verdict.period.end for verdict in verdicts):
-            return anomaly.severity
-        return "low" if _calls_harmless(earlier[-1]) else earlier[-1].severity or anomaly.severity
+            return anomaly.severity, []
+        return "low" if _calls_harmless(earlier[-1]) else earlier[-1].severity or anomaly.severity, earlier[-1:]
 
-    def _severity(self, anomaly: Anomaly, judged: list[_Judged]) -> Severity:
+    def _severity(self, anomaly: Anomaly, judged: list[_Judged]) -> tuple[Severity, list[Verdict]]:
         # An incident that was itself judged stays as it was found, so that its verdict has something to stand on.
         start = anomaly.period.start
         if rank(anomaly.severity) < rank("medium") or any(
             own.verdict.period.start <= start < own.verdict.period.end for own in judged
         ):
-            return anomaly.severity
-        harmless, severity = 0, anomaly.severity
-        for verdict in (own.verdict for own in judged if own.verdict.period.end <= start and own.resembles(anomaly)):
-            if _calls_harmless(verdict):
-                harmless += 1
+            return anomaly.severity, []
+        harmless: list[_Judged] = []
+        severity, teachers = anomaly.severity, []
+        for alike in (own for own in judged if own.verdict.period.end <= start and own.resembles(anomaly)):
+            if _calls_harmless(alike.verdict):
+                harmless.append(alike)
             else:
-                harmless, severity = 0, verdict.severity or anomaly.severity
-        return "low" if harmless >= _FALSE_VERDICTS_NEEDED else severity
+                harmless, severity, teachers = [], alike.verdict.severity or anomaly.severity, [alike.verdict]
+        if len(harmless) >= _FALSE_VERDICTS_NEEDED and not _is_worse(anomaly, harmless):
+            return "low", [alike.verdict for alike in harmless]
+        return severity, teachers

@@ -152,6 +152,7 @@ def _without_echoes(anomalies: Sequence[Anomaly]) -> list[Anomaly]:
 def _evidence(anomalies: Sequence[Anomaly]) -> str:
     """A line or reason that shows the fault. Where lines have stopped, an example of them shows nothing."""
     explanations = sorted((item for anomaly in anomalies for item in anomaly.explanations), key=lambda e: -e.weight)
+    explanations = [item for item in explanations if item.type != "rule"]
     if anomalies[0].kind in _FALLS:
         texts = [item.text for item in explanations if item.type not in ("template", "host")]
     else:

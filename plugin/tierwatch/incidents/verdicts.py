@@ -47,9 +47,9 @@ def judge(
     members = filter(Membership([incident]).holds, anomalies)
     for anomaly in sorted(members, key=lambda member: (member.period, series_of(member), member.kind, member.subject)):
         if anomaly.pattern:
-            series = series_of(anomaly)
+            series, actual = series_of(anomaly), anomaly.details.get("actual")
             by_series[series].append(
-                Lesson(*series, anomaly.kind, anomaly.severity, [*anomaly.pattern], anomaly.signature)
+                Lesson(*series, anomaly.kind, anomaly.severity, [*anomaly.pattern], anomaly.signature, actual)
             )
     lessons = tuple(lesson for lessons in by_series.values() for lesson in lessons[:_LESSONS_A_SERIES])[:_LESSONS]
     note = request.note and cleaner.text(request.note)

@@ -47,13 +47,19 @@ def _edited(text: str, changes: Mapping[tuple[str, ...], Any], home: Path | None
             if not isinstance(section.get(parent), dict):
                 section[parent] = CommentedMap()
             section = section[parent]
-        section[name] = value
+        section[name] = [_on_one_line(item) for item in value] if isinstance(value, list) else value
     for section in ("cluster", "kibana", "alerts") if home else ():
         _anchor_paths(root.get(section), home or Path())
     written = io.StringIO()
     if root:
         editor.dump(root, written)
     return comments_alone + written.getvalue()
+
+
+def _on_one_line(entries: Mapping[str, Any]) -> CommentedMap:
+    line = CommentedMap(entries)
+    line.fa.set_flow_style()
+    return line
 
 
 def _anchor_paths(section: Any, home: Path) -> None:

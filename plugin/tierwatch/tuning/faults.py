@@ -1,6 +1,7 @@
 """The faults that a site knows it has had: from a table, and from verdicts."""
 
 import csv
+import glob
 import json
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +14,7 @@ from tierwatch.documents.responses import Verdict
 from tierwatch.errors import InputError
 from tierwatch.files.opening import read_text
 from tierwatch.records.jobs.columns import to_instants
+from tierwatch.source import ALL
 from tierwatch.times import Period, time_zone
 
 
@@ -27,11 +29,20 @@ class Fault:
 
 
 def confirmed_faults(verdicts: Sequence[Verdict]) -> list[Fault]:
+    """One that was real, but rated too low to page, is none."""
     return [
-        Fault(verdict.period, tuple(sorted({symptom.stream for symptom in verdict.symptoms})) or ("*",))
-        for verdict in verdicts
-        if verdict.verdict == "real"
+        _judged(verdict) for verdict in verdicts if (verdict.verdict or verdict.severity) and not verdict.is_dismissal
     ]
+
+
+def false_alarms(verdicts: Sequence[Verdict]) -> list[Fault]:
+    return [_judged(verdict) for verdict in verdicts if verdict.is_dismissal]
+
+
+def _judged(verdict: Verdict) -> Fault:
+    streams, places = ({getattr(seen, key) for seen in verdict.symptoms} for key in ("stream", "place"))
+    place = places.pop() if len(places) == 1 else ALL
+    return Fault(verdict.period, tuple(sorted(streams)) or ("*",), "" if place == ALL else glob.escape(place))
 
 
 def read_faults(path: Path, zone: str, on_note: Callable[[str], None]) -> list[Fault]:

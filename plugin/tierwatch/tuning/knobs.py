@@ -1,7 +1,7 @@
 """The settings that tuning may change, and the values that it tries."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from tierwatch.config.detectors import enabled_detectors, settings_class
@@ -27,6 +27,8 @@ class Knob:
         return ("detectors", self.detector, self.name) if self.detector else ("incidents", self.name)
 
     def spelled(self, value: Any) -> Any:
+        if self.name == "rules":
+            return [asdict(rule) for rule in value]
         return format_duration(value) if self.name == "quiet" else value
 
 
@@ -48,11 +50,17 @@ def knobs_for(config: Config, streams: Sequence[Stream]) -> list[Knob]:
     return knobs
 
 
+def rules_knob(config: Config) -> Knob:
+    """Its values are learned, not listed."""
+    return Knob("log_rate", "rules", (config.detectors.get("log_rate") or {}).get("rules", ()), ())
+
+
 def detector_settings(config: Config, stream: Stream, detector: str, choice: Choice) -> dict[str, Any]:
     """A setting that the stream makes for itself stays, as it will when the tuned config is read."""
     settings, inherited = stream.detectors.get(detector) or {}, config.detectors.get(detector) or {}
     tuned = {knob.name: value for knob, value in choice.items() if knob.detector == detector}
-    return {**settings, **{name: value for name, value in tuned.items() if settings.get(name) == inherited.get(name)}}
+    settings = {**settings, **{name: new for name, new in tuned.items() if settings.get(name) == inherited.get(name)}}
+    return vars(settings_class(detector)(**settings))
 
 
 def with_incident_settings(config: Config, choice: Choice) -> Config:

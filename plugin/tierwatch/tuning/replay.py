@@ -1,7 +1,7 @@
 """What a choice of settings would have paged for, over a site's history."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +26,7 @@ class Onset:
     stream: str
     places: tuple[str, ...]
     time: int
+    end: int
 
 
 class Replay:
@@ -41,11 +42,16 @@ class Replay:
             stream = replayed[0]
             self._sites[None if stream.name in configured else stream.service or stream.name].append(replayed)
 
-    def incidents(self, choice: Choice) -> list[list[Onset]]:
-        """The onsets of each, in order."""
-        incidents = []
+    def sites(self, choice: Choice) -> Iterator[tuple[Config, list[Replayed]]]:
         for site in self._sites.values():
-            config = replace(with_incident_settings(self._config, choice), streams=tuple(item[0] for item in site))
+            yield replace(with_incident_settings(self._config, choice), streams=tuple(item[0] for item in site)), site
+
+    def incidents(self, choice: Choice, only: Collection[str] | None = None) -> list[list[Onset]]:
+        """The onsets of each, in order. `only` leaves out the sites that have none of these streams."""
+        incidents = []
+        for config, site in self.sites(choice):
+            if only is not None and not any(stream.name in only for stream in config.streams):
+                continue
             anomalies = [
                 anomaly
                 for replayed in site
@@ -73,6 +79,9 @@ class Replay:
 
 
 def _onsets(runs: list[list[Anomaly]]) -> list[Onset]:
-    firsts = (next((anomaly for anomaly in run if anomaly.notable), None) for run in runs)
-    onsets = (Onset(item.origin.stream, (item.entity, *item.blamed), item.period.start) for item in firsts if item)
+    onsets = [
+        Onset(first.origin.stream, (first.entity, *first.blamed), first.period.start, run[-1].period.end)
+        for run in runs
+        if (first := next((anomaly for anomaly in run if anomaly.notable), None))
+    ]
     return sorted(onsets, key=lambda onset: onset.time)

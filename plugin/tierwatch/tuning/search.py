@@ -8,7 +8,6 @@ import numpy as np
 from tierwatch.tuning.knobs import Choice, Knob
 from tierwatch.tuning.tally import f1
 
-LEAST_FAULTS = 5
 _FOLDS = 5
 _GAIN_A_STEP = 0.01  # of F1, that each step away from the present value must earn
 
@@ -31,8 +30,12 @@ class Outcome:
     """Each part's tallies under the choice that was made without it."""
 
     @property
-    def holds_up(self) -> bool:
-        return f1(self.held_out) > f1(self.present)
+    def gain(self) -> float:
+        return f1(self.held_out) - f1(self.present)
+
+
+def folds_of(tallies: np.ndarray) -> np.ndarray:
+    return np.arange(len(tallies)) % _FOLDS
 
 
 def search(knobs: Sequence[Knob], tally: Tally) -> Outcome:
@@ -45,7 +48,7 @@ def search(knobs: Sequence[Knob], tally: Tally) -> Outcome:
         return known[key]
 
     present = remembered({knob: knob.present for knob in knobs})
-    folds = np.arange(len(present)) % _FOLDS
+    folds = folds_of(present)
     choice, trials = _choose(knobs, remembered, np.ones(len(present), bool))
     held_out = present.copy()
     for fold in np.unique(folds):

@@ -52,9 +52,10 @@ def rate_anomaly(stream: Stream, window: Window, severity: Severity, reading: Re
     else:
         where = f"The growth of {where}" if is_counter else where
         if severity == "low":
-            message = (
-                f"{where} is at {figure(facts['actual'])}{unit}, near its limit; expected {figure(reading.expected)}."
+            state = (
+                f"reached {figure(reading.observed)}" if facts["test"] == "jolt" else f"is at {figure(facts['actual'])}"
             )
+            message = f"{where} {state}{unit}, near its limit; expected {figure(reading.expected)}."
         else:
             message = f"{where} {_movement(stream, reading, facts['actual'], unit)}"
             facts["actual"] = reading.observed

@@ -1,9 +1,9 @@
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from tierwatch.algorithms import chart
-from tierwatch.algorithms.chart import EXPECTED, LOWER, UPPER
 from tierwatch.algorithms.window_attributes import attributes
 from tierwatch.config.detectors.log_rate import LogRateSettings
 from tierwatch.detectors.charts import Charts, Roll
@@ -15,7 +15,8 @@ from tierwatch.detectors.log_rate.flat import FlatCharts
 from tierwatch.detectors.log_rate.frequency import Frequencies
 from tierwatch.detectors.log_rate.judged import Judged, line_ranks, paper_ranks
 from tierwatch.detectors.log_rate.reporting import report
-from tierwatch.detectors.log_rate.rules import band_attributes, describe_rules, new_classifier
+from tierwatch.detectors.log_rate.rules import describe_rules, new_classifier, teach
+from tierwatch.detectors.log_rate.site_rules import Shape, SiteRules, named_shape, shapes_of
 from tierwatch.documents.findings import Findings, Model
 from tierwatch.features.blocks import RateBlock, State
 from tierwatch.source import ALL
@@ -44,14 +45,29 @@ class LogRateDetector(Detector):
         self._counters = Counters()
         self._frequencies = Frequencies(context.stream.window)
         self._classifier = new_classifier(self._is_paper)
+        self._site_rules = SiteRules(() if self._is_paper else settings.rules)
 
     def process(self, block: RateBlock) -> Findings:
         findings = Findings()
         for columns, run, midnight in runs_by_day(block.windows):
-            self._process_run(block, columns, run, findings)
+            if judged := self._judge_run(block, columns, run):
+                is_counter = self._counters.grown_to(len(self._roll.names)).is_counter > 0
+                findings.extend(report(self.context.stream, run, self._roll.names, is_counter, *judged))
             if midnight:
                 self._end_day(run, findings)
         return findings
+
+    def shapes(self, block: RateBlock, most_frequent: float) -> Iterator[tuple[str, int, Shape]]:
+        """In place of `process`, for tuning: the entity, start and shape of each window that rules could decide."""
+        for columns, run, midnight in runs_by_day(block.windows):
+            if judged := self._judge_run(block, columns, run):
+                is_open, shapes = shapes_of(judged[0])
+                may_page = (judged[0].frequencies <= most_frequent) & ~self.context.mutes.mask(self._roll.names, run)
+                for (row, column), shape in zip(np.argwhere(is_open).tolist(), shapes.tolist(), strict=True):
+                    if may_page[row, column]:
+                        yield self._roll.names[row], run.start + column * run.step, named_shape(shape)
+            if midnight:
+                self._end_day(run, Findings())
 
     def notes(self) -> list[str]:
         notes = []
@@ -87,14 +103,16 @@ class LogRateDetector(Detector):
             self._failures.keep(kept)
         if self._classifier.rules:
             period = Period(run.end - max(DAY, run.step), run.end)
-            findings.models.append(Model(period, ALL, "fuzzy_rules", describe_rules(self._classifier)))
+            findings.models.append(
+                Model(period, ALL, "fuzzy_rules", describe_rules(self._classifier, self.settings.rules))
+            )
 
-    def _process_run(self, block: RateBlock, columns: slice, run: Grid, findings: Findings) -> None:
+    def _judge_run(self, block: RateBlock, columns: slice, run: Grid) -> tuple[Judged, Judged | None] | None:
         given = block.values[:, columns]
         present = (given > 0 if block.failures is not None else ~np.isnan(given)).sum(axis=2) > 0
         rows, joined = self._roll.follow(block.entities, present, run)
         if not len(rows):
-            return
+            return None
 
         def followed(values: np.ndarray) -> np.ndarray:
             buckets = np.concatenate([values[:, columns], block.absent[None, columns]])[rows]
@@ -107,6 +125,8 @@ class LogRateDetector(Detector):
         is_cut = np.zeros(len(run), bool) if block.cut is None else block.cut[columns]
         lines, failures = self._judge_lines(run, attributes(buckets), samples, muted, is_cut), None
         cushion = _FEW_LINES * MINUTE / run.step * self._is_logs
+        teach(self._classifier, lines, muted, has_say=not self._is_paper)
+        self._site_rules.overrule(lines)
         if not self._is_paper:
             lines.frequencies = self._frequencies.of_lines(lines, cushion, muted)
         if self._watches_failures and block.failures is not None:
@@ -114,9 +134,7 @@ class LogRateDetector(Detector):
             failures.frequencies = self._frequencies.of_failures(
                 failures, cushion + _FEW_FAILURES * lines.actual, muted
             )
-        self._teach_classifier(lines, muted)
-        is_counter = self._counters.grown_to(len(rows)).is_counter > 0
-        findings.extend(report(self.context.stream, run, self._roll.names, is_counter, lines, failures))
+        return lines, failures
 
     def _judge_lines(
         self, run: Grid, figures: np.ndarray, samples: np.ndarray, muted: np.ndarray, is_cut: np.ndarray
@@ -129,8 +147,3 @@ class LogRateDetector(Detector):
         extremes = np.where(is_cut, np.nan, lowest), np.where(is_cut, np.nan, highest)
         judged = self._lines.judge(run, mean, samples, muted, extremes)
         return Judged(figures, judged, line_ranks(mean, judged))
-
-    def _teach_classifier(self, lines: Judged, muted: np.ndarray) -> None:
-        learned = ((lines.ranks > 0) & ~muted).T
-        banded = band_attributes(lines.attributes, *(lines.chart[..., column] for column in (EXPECTED, LOWER, UPPER)))
-        self._classifier.learn_many(banded.transpose(1, 0, 2)[learned], lines.ranks.T[learned])

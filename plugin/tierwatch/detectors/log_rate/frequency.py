@@ -73,7 +73,9 @@ class Frequencies:
         is_odd = judged.ranks > 2
         is_lasting = is_odd & ((verdict == chart.STUCK) | (judged.chart[..., chart.TEST] == chart.DRIFT))
         departures = np.where(judged.ranks > 0, np.maximum(departures, _LASTING * is_lasting), np.nan)
-        sides = np.where(verdict == chart.ABOVE, 1, -1) * is_odd
+        # A window that a rule made an anomaly is within its band.
+        rises = (verdict == chart.ABOVE) | ((verdict == chart.FINE) & (judged.chart[..., chart.SIDE] == chart.UP))
+        sides = np.where(rises, 1, -1) * is_odd
         memories, grouping = records.grown_to(len(sides)), self._grouping[int(records is self._failures)]
         strengths = strength.strengths(memories, departures, sides, muted, float(self._window), self._today, grouping)
         # What is stronger than this is a fault however often it comes, so faults cannot hide their like.

@@ -7,12 +7,13 @@ import numpy as np
 from tierwatch.algorithms.chart import EXPECTED, LOWER, SCORE, SPAN, UPPER
 from tierwatch.config.schema import Stream
 from tierwatch.detectors.log_rate.anomalies import Reading, failure_anomaly, rate_anomaly, stream_silence
-from tierwatch.detectors.log_rate.judged import Judged
+from tierwatch.detectors.log_rate.judged import LOW, Judged, Ruling
 from tierwatch.detectors.log_rate.rules import unit_attributes
-from tierwatch.documents.findings import SEVERITIES, Anomaly, Findings, Window
+from tierwatch.documents.findings import SEVERITIES, Anomaly, Explanation, Findings, Severity, Window
 from tierwatch.times import Grid
 
 _DIGITS = 6
+_RULE_WEIGHT = 0.25  # below what the lines say
 
 
 def report(
@@ -29,10 +30,16 @@ def report(
             rows.tolist(), columns.tolist(), readings, patterns, *figures, strict=True
         ):
             if judged is lines:
-                anomaly = rate_anomaly(stream, windows[place], SEVERITIES[rank], reading, is_counter[row])
+                charted, ruling = lines.rulings.get((row, column), (rank, None))
+                # The sentence is the chart's, so that it agrees with the band.
+                anomaly = rate_anomaly(stream, windows[place], SEVERITIES[max(charted, LOW)], reading, is_counter[row])
+                if ruling:
+                    _overrule(anomaly, SEVERITIES[charted], SEVERITIES[rank], ruling)
             else:
                 anomaly = failure_anomaly(stream, windows[place], SEVERITIES[rank], reading)
             anomaly.pattern, anomaly.frequency = pattern, frequency
+            if reading.lasted > 0:
+                anomaly.details["lasted_seconds"] = reading.lasted
             anomalies.append((column, anomaly, reading))
     findings = Findings(windows)
     has_stalled = ((lines.actual > 0).sum(axis=0) == 0) & (stream.kind == "logs")
@@ -40,6 +47,14 @@ def report(
         found = [(anomaly, reading) for _, anomaly, reading in together]
         findings.anomalies += _as_stalled(stream, found) if has_stalled[column] else [anomaly for anomaly, _ in found]
     return findings
+
+
+def _overrule(anomaly: Anomaly, charted: Severity, severity: Severity, ruling: Ruling) -> None:
+    anomaly.severity, anomaly.details["charted"] = severity, charted
+    if severity == "medium":
+        anomaly.message += " Known faults looked like this."
+    text = f"Rated {severity} by a rule learned from {ruling.teacher}: {ruling.text}"
+    anomaly.explanations.append(Explanation("rule", ruling.teacher, text, _RULE_WEIGHT))
 
 
 def _windows(run: Grid, names: list[str], lines: Judged, failures: Judged | None) -> tuple[list[Window], np.ndarray]:
