@@ -1,7 +1,7 @@
 """One step of eGFC on plain arrays. Equation numbers are those of Decker, Leite, Giommi and Bonacorsi (2020).
 
 A rule base is a table with a row for each rule (the columns below, then the centres, then the dispersions)
-and a vector of tallies. Callers that keep many rule bases hold them in one array.
+and a vector of tallies.
 """
 
 import math
@@ -37,38 +37,44 @@ def exponent(rule: np.ndarray, x: np.ndarray) -> float:
 
 
 @kernel
-def most_active(rules: np.ndarray, tallies: np.ndarray, x: np.ndarray) -> tuple[int, float]:
-    """The row and exponent of the most active labelled rule; row -1 if there is none."""
+def most_active(rules: np.ndarray, tallies: np.ndarray, x: np.ndarray, exponents: np.ndarray) -> int:
+    """The row of the most active labelled rule, or -1. Fills in every rule's exponent."""
     row, least = -1, math.inf
     for i in range(int(tallies[RULES])):
-        if rules[i, LABEL] != UNLABELLED:
-            found = exponent(rules[i], x)
-            if found < least:
-                row, least = i, found
-    return row, least
+        exponents[i] = exponent(rules[i], x)
+        if rules[i, LABEL] != UNLABELLED and exponents[i] < least:
+            row, least = i, exponents[i]
+    return row
 
 
 @kernel
 def classify(rules: np.ndarray, tallies: np.ndarray, x: np.ndarray) -> tuple[int, float]:
     """The class and activation of the most active labelled rule."""
-    row, least = most_active(rules, tallies, x)
-    return UNLABELLED if row < 0 else int(rules[row, LABEL]), math.exp(-least)
+    exponents = np.empty(len(rules))
+    row = most_active(rules, tallies, x, exponents)
+    return (UNLABELLED, 0.0) if row < 0 else (int(rules[row, LABEL]), math.exp(-exponents[row]))
 
 
 @kernel
 def _learn(
-    rules: np.ndarray, tallies: np.ndarray, x: np.ndarray, y: int, predicted: int, parameters: Parameters
-) -> None:
-    """In a full table, a new rule replaces the one that has been idle longest."""
+    rules: np.ndarray,
+    tallies: np.ndarray,
+    x: np.ndarray,
+    y: int,
+    exponents: np.ndarray,
+    all_apart: bool,
+    parameters: Parameters,
+) -> bool:
+    """Takes, and returns, whether no two rules are near enough to merge. Then only one that moves can be."""
     if tallies[STEPS] == 0:
         tallies[RHO] = parameters.rho
     reach = -math.log(tallies[RHO])
     chosen, least = -1, reach
     for i in range(int(tallies[RULES])):
-        found = exponent(rules[i], x)
+        found = exponents[i]
         rules[i, IDLE] = 0 if found < reach else rules[i, IDLE] + 1
         if found < reach and rules[i, LABEL] == UNLABELLED:
-            rules[i, LABEL] = y
+            rules[i, LABEL], all_apart = y, False
         if found < least and (y == UNLABELLED or rules[i, LABEL] == y):
             chosen, least = i, found
     if chosen < 0:
@@ -79,12 +85,11 @@ def _learn(
     for i in range(int(tallies[RULES]) - 1, -1, -1):
         if rules[i, IDLE] >= parameters.max_idle:
             _remove(rules, tallies, i)
-    _merge_closest(rules, tallies, len(x), parameters)
+            all_apart = False
+    has_merged = _merge_closest(rules, tallies, len(x), chosen if all_apart else -1, parameters)
     tallies[STEPS] += 1
     tallies[RULE_STEPS] += tallies[RULES]
-    if y != UNLABELLED:
-        tallies[LABELLED] += 1
-        tallies[CORRECT] += predicted == y
+    return not has_merged
 
 
 @kernel
@@ -101,27 +106,25 @@ def learn_rows(
 
     `deciding` has no rows, or takes for each row the rule that predicted it, where that is above its label.
     """
+    exponents, all_apart = np.empty(len(rules)), False
     for row in range(len(X)):
         if tallies[RULES] == len(rules):
             return row
-        rule, _ = most_active(rules, tallies, X[row])
+        rule = most_active(rules, tallies, X[row], exponents)
         if len(deciding) and rule >= 0 and rules[rule, LABEL] > y[row]:
             for column in range(rules.shape[1]):
                 deciding[row, column] = rules[rule, column]
         predicted[row] = UNLABELLED if rule < 0 else int(rules[rule, LABEL])
-        _learn(rules, tallies, X[row], y[row], predicted[row], parameters)
+        all_apart = _learn(rules, tallies, X[row], y[row], exponents, all_apart, parameters)
+        if y[row] != UNLABELLED:
+            tallies[LABELLED] += 1
+            tallies[CORRECT] += predicted[row] == y[row]
     return len(X)
 
 
 @kernel
 def _create(rules: np.ndarray, tallies: np.ndarray, x: np.ndarray, y: int, parameters: Parameters) -> None:
     """Eqs. 2-4."""
-    if tallies[RULES] == len(rules):
-        stalest = 0
-        for i in range(len(rules)):
-            if rules[i, IDLE] > rules[stalest, IDLE]:
-                stalest = i
-        _remove(rules, tallies, stalest)
     rule, n = rules[int(tallies[RULES])], len(x)
     rule[LABEL], rule[SAMPLES], rule[IDLE] = y, 1, 0
     for j in range(n):
@@ -157,11 +160,12 @@ def _adapt_rho(rules: np.ndarray, tallies: np.ndarray, n: int) -> None:
 
 
 @kernel
-def _merge_closest(rules: np.ndarray, tallies: np.ndarray, n: int, parameters: Parameters) -> None:
-    """Eqs. 10-12, with the summed dispersion kept within its bound."""
+def _merge_closest(rules: np.ndarray, tallies: np.ndarray, n: int, moved: int, parameters: Parameters) -> bool:
+    """Eqs. 10-12, with the summed dispersion kept within its bound. Only pairs with `moved` count, unless it is -1."""
     first, second, least = -1, -1, parameters.merge_distance * n
     for a in range(int(tallies[RULES])):
-        for b in range(a + 1, int(tallies[RULES])):
+        is_any = moved < 0 or a == moved
+        for b in range(a + 1 if is_any else max(a + 1, moved), int(tallies[RULES]) if is_any else moved + 1):
             if rules[a, LABEL] != rules[b, LABEL]:
                 continue
             distance = 0.0
@@ -173,7 +177,7 @@ def _merge_closest(rules: np.ndarray, tallies: np.ndarray, n: int, parameters: P
             if distance < least:
                 first, second, least = a, b, distance
     if first < 0:
-        return
+        return False
     kept, other = rules[first], rules[second]
     for j in range(CENTRE, CENTRE + n):
         ratio = kept[n + j] / other[n + j]
@@ -182,6 +186,7 @@ def _merge_closest(rules: np.ndarray, tallies: np.ndarray, n: int, parameters: P
     kept[SAMPLES] += other[SAMPLES]
     kept[IDLE] = min(kept[IDLE], other[IDLE])
     _remove(rules, tallies, second)
+    return True
 
 
 @kernel
