@@ -9,7 +9,9 @@ from tests.onboarding.shipped import beat, metricset
 from tests.support.proxy import proxy
 from tests.support.storm_samples import SAMPLES
 from tierwatch.cli import main
+from tierwatch.config.loader import parse_config
 from tierwatch.config.metrics import MetricSelection
+from tierwatch.onboarding.diagnosis import diagnose
 from tierwatch.onboarding.discovery import propose_streams
 from tierwatch.times import DAY, HOUR, to_iso
 
@@ -143,6 +145,40 @@ def test_counters_are_told_from_gauges_and_the_envelope(shipper, hours):
         "metrics",
         {"gauges": ["mysql.threads"], "counters": ["mysql.queries"]},
     )
+
+
+def test_named_readings_are_series_of_their_own(shipper, hours):
+    kinds = [("memory", "used"), ("memory", "free"), ("swap", "used"), ("swap", "free"), ("users", None)]
+    collectd = [
+        {"@timestamp": to_iso(when), "host": host, "plugin": plugin, "type_instance": kind, "value": when % 7}
+        for when in hours
+        for host in "ab"
+        for plugin, kind in kinds
+    ]
+    telegraf = [
+        {"@timestamp": to_iso(when), "tag": {"host": host, "interface": name}, "net": {"bytes_recv": when * speed}}
+        for when in hours
+        for host in "ab"
+        for name, speed in (("eth0", 9), ("eth1", 1))
+    ]
+    transfers = [
+        {"@timestamp": to_iso(when), "host": "a", "vo": vo, "bytes": when % 7}
+        for row, when in enumerate(hours)
+        for vo in ("atlas", f"small{row % 9}")
+    ]
+    for name, documents in {"collectd": collectd, "telegraf": telegraf, "transfers": transfers}.items():
+        shipper.index(f"{shipper.tag}-{name}", documents)
+    streams = proposed(shipper)
+    assert streams["collectd"]["metrics"] == {"gauges": ["value"], "by": ["plugin", "type_instance"]}
+    assert streams["telegraf"]["metrics"] == {"counters": ["net.bytes_recv"], "by": ["tag.interface"]}
+    assert (streams["telegraf"]["entity"], streams["transfers"]["kind"]) == ("tag.host", "values")
+
+    def findings(settings):
+        (stream,) = parse_config(yaml.safe_dump({"streams": [settings]})).streams
+        return str(list(diagnose(shipper.cluster, stream, time.time())))
+
+    assert "10 metrics" in findings(streams["collectd"]) and "averaged" not in findings(streams["collectd"])
+    assert "differ in plugin, type_instance are averaged" in findings({**streams["collectd"], "metrics": {}})
 
 
 def test_a_large_fleets_metrics_are_shared_among_streams(shipper, hours):

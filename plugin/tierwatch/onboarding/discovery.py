@@ -100,15 +100,14 @@ def _measured_stream(family: Family, part: Part) -> Proposal:
     stream = _begin(family, part, "Measurements")
     host = _choose_entity(stream, survey)
     selection = metric_streams.general_selection(survey, host)
-    if len(names) == 1 and "counters" not in selection:
+    if len(names) == 1 and not {"counters", "by"} & set(selection):
         stream.choose("kind", "values", f"Their one number is {names[0]}.")
         _choose_fields(stream, survey, host=host, value=names[0])
     else:
-        stream.choose("kind", "metrics", f"They hold {len(names)} numbers and no log lines.")
+        stream.choose("kind", "metrics", f"They hold {len(names)} number(s) and no log lines.")
         _choose_fields(stream, survey, host=host)
-        stream.choose(
-            "metrics", selection, "Only the numbers that documents hold; counters only grow." * bool(selection)
-        )
+        reason = "Only the numbers that documents hold; counters only grow." * bool(selection)
+        stream.choose("metrics", selection, reason + " `by` names the series of a host." * ("by" in selection))
     stream.choose("service", "hosts" if host else _family_name(family))
     _choose_delay(stream, survey, host)
     return stream

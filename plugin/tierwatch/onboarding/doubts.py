@@ -11,7 +11,7 @@ from tierwatch.onboarding import reading, shippers
 from tierwatch.onboarding.catalogue import lasting_pattern
 from tierwatch.onboarding.failures import failure_rule
 from tierwatch.onboarding.lateness import ADSTASH_DELAY, LONGEST_DELAY, measure_lateness
-from tierwatch.onboarding.metric_streams import find_counters
+from tierwatch.onboarding.metric_streams import find_counters, find_series_names
 from tierwatch.onboarding.sample import MOST
 from tierwatch.onboarding.splitting import split
 from tierwatch.onboarding.survey import Survey
@@ -145,6 +145,9 @@ def _of_measurements(stream: Stream, survey: Survey) -> Iterator[str]:
     as_gauges = set(selected) - set(matching(selected, selection.counters))
     if stream.kind == "metrics" and (counters := sorted(as_gauges & set(find_counters(survey, stream.entity)))):
         yield f"{_listed(counters)} only grow, but are read as gauges; list them in metrics.counters"
+    is_settled = selection.by or reading.is_system_metrics(survey)
+    if not is_settled and (names := find_series_names(survey, stream.entity)):
+        yield f"readings that differ in {_listed(names)} are averaged together; use kind: metrics, with metrics.by"
     for device in shippers.SYSTEM_DEVICES:
         is_read = matching(selected, [f"{device.rpartition('.')[0]}.*"])
         if is_read and device not in (stream.entity, *selection.by) and len(survey.sample.distinct(device)) > 1:

@@ -5,13 +5,14 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from tierwatch.cluster.fields import NUMBERS
+from tierwatch.cluster.fields import DATES, NUMBERS
 from tierwatch.config.metrics import MetricSelection
-from tierwatch.onboarding import shippers
+from tierwatch.onboarding import series, shippers
 from tierwatch.onboarding.reading import measurements
+from tierwatch.onboarding.sample import Sample
 from tierwatch.onboarding.survey import Survey, any_of, none_of
 from tierwatch.phrases import percent
-from tierwatch.source import Document
+from tierwatch.source import Document, matching
 from tierwatch.times import HOUR, Period
 
 _LEAST_STEPS = 10
@@ -76,22 +77,22 @@ def host_ranges(survey: Survey, host: str, selection: Document) -> Iterator[tupl
 def general_selection(survey: Survey, host: str | None) -> Document:
     """Empty where the default, every numeric field as a gauge, is right."""
     names = measurements(survey)
-    counters = find_counters(survey, host)
-    if not counters and names == [name for name in survey.fields.names(NUMBERS) if name != survey.timeline.field]:
+    counters, by = find_counters(survey, host), find_series_names(survey, host)
+    if not (counters or by) and names == [
+        name for name in survey.fields.names(NUMBERS) if name != survey.timeline.field
+    ]:
         return {}
-    selection = {"gauges": [name for name in names if name not in counters], "counters": counters}
+    selection = {"gauges": [name for name in names if name not in counters], "counters": counters, "by": by}
     return {key: chosen for key, chosen in selection.items() if chosen}
 
 
 def find_counters(survey: Survey, host: str | None) -> list[str]:
     """Those known or declared to be, and those that on one host often grow and hardly ever fall."""
-    one_host = (
-        survey.narrowed(*(survey.one_of(host, [name]) for name in survey.sample.values(host)[:1])) if host else survey
-    )
-    readings = one_host.in_order()
+    readings = _one_hosts_readings(survey, host)
+    by = _series_names(survey, readings)
 
     def grows(name: str) -> bool:
-        steps = np.diff([value for value in readings.values(name) if isinstance(value, int | float)])
+        steps = np.array(series.steps(readings, name, by))
         rises, falls = (steps > 0).sum(), (steps < 0).sum()
         return bool(rises >= max(_LEAST_STEPS, len(steps) / 2) and falls <= 0.02 * len(steps))
 
@@ -102,6 +103,23 @@ def find_counters(survey: Survey, host: str | None) -> list[str]:
         or survey.fields.is_counter(name)
         or (not name.startswith("system.") and grows(name))
     ]
+
+
+def find_series_names(survey: Survey, host: str | None) -> list[str]:
+    """The fields without which a host's metrics or devices would be averaged together."""
+    return _series_names(survey, _one_hosts_readings(survey, host))
+
+
+def _series_names(survey: Survey, readings: Sample) -> list[str]:
+    texts = [name for name in readings.names() if isinstance(readings.values(name)[0], str)]
+    left_out = {*survey.fields.names(DATES), *matching(texts, shippers.ENVELOPE)}
+    candidates = [name for name in texts if name not in left_out and survey.fields.exact(name)]
+    return series.naming_fields(readings, survey.timeline.field, measurements(survey), candidates)
+
+
+def _one_hosts_readings(survey: Survey, host: str | None) -> Sample:
+    first = survey.sample.values(host)[:1] if host else []
+    return survey.narrowed(*(survey.one_of(str(host), [name]) for name in first)).in_order()
 
 
 def _is_sent(survey: Survey, name: str) -> bool:

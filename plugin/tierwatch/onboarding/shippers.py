@@ -14,7 +14,7 @@ ARRIVALS = (
 MESSAGES = ("message", "MESSAGE", "text", "msg", "log", "syslog_message", "short_message", "event.original")
 HOSTS = (
     *("host.name", "host.hostname", "log.syslog.hostname", "beat.hostname", "hostname", "_HOSTNAME", "HOSTNAME"),
-    *("logsource", "syslog_hostname", "fromhost", "host", "agent.hostname", "agent.name"),
+    *("logsource", "syslog_hostname", "fromhost", "host", "tag.host", "agent.hostname", "agent.name"),
 )
 
 DATASETS = ("event.dataset", "data_stream.dataset")
