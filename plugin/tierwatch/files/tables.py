@@ -76,7 +76,7 @@ def _share_times(times: np.ndarray) -> bool:
 def _take_turns(times: np.ndarray, labels: np.ndarray) -> bool:
     """As hosts do that each report by their own clock. One that replaced another is no second series."""
     changes = np.count_nonzero(np.diff(labels[np.argsort(times, kind="stable")]))
-    return changes >= _LEAST_TURNS * len(np.unique(labels))
+    return bool(changes >= _LEAST_TURNS * len(np.unique(labels)))
 
 
 class _Labels:

@@ -102,7 +102,7 @@ def _documents(
     documents = dated_documents(table, (number for number, _ in page), on_unreadable)
     traced = columns.values("job.traced") or [None] * len(page)
     identities = _identities(page, reader)
-    for row, document in zip(np.flatnonzero(~np.isnan(table.ended)), documents, strict=True):
+    for row, document in zip(np.flatnonzero(~np.isnan(table.ended)).tolist(), documents, strict=True):
         if attempts[row]:
             document["job"]["attempts"] = attempts[row]
         if traced[row]:
