@@ -49,6 +49,15 @@ def test_a_stalled_queue_pages_where_jobs_show_only_at_their_end():
     assert {"stalled_queue", "slow_stage"} <= set(incident["tierwatch"]["kinds"])
 
 
+def test_a_trickle_from_one_ce_does_not_hide_that_the_site_has_stopped_on_its_first_saturday():
+    site = Site(7, at(1), at(5, 15), (Fault("flow_stop", at(5, 12), at(6), "", ()),), jobs=2)
+    trickle = ({"@timestamp": to_iso(time), "job": {"ce": "ce01"}} for time in range(at(5, 12), site.end, 900))
+    config = Config(detectors={"workload": False})
+    (incident,) = run_documents([*make_jobs(site), *trickle], config, kind="jobs", entity=None)["incidents"]
+    assert incident["tierwatch"]["kinds"] == ["flow_stop"]
+    assert incident["@timestamp"] <= to_iso(at(5, 13.5))
+
+
 def test_a_repeated_black_hole_pages_each_time():
     assert len(site_with("black_hole", days=(2, 3, 4, 5, 7), length=8, jobs=1.5)["incidents"]) == 5
 

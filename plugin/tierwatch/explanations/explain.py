@@ -58,7 +58,7 @@ def explain(
         values = list(map(cleaner.user if aspect in ("user", "client") else cleaner.text, values))
         for value, weight, counts in list(_changes(values, now, before, falling))[:_MOST_VALUES]:
             text = f"{aspect} {value[:200]} accounts for {percent(counts['share'])} of the change {_figures(counts)}"
-            if aspect == "host" or not falling or weight > _weight(counts["share"], _LEAST_SURPRISE):
+            if aspect == "host" or not falling or weight > _weight(max(0.5, counts["share"]), _LEAST_SURPRISE):
                 anomaly.explanations.append(Explanation(aspect, value[:200], text, scale * weight, counts))
             anomaly.signature += [f"{aspect}:{value[:200]}"] * (weight >= 0.3)
 

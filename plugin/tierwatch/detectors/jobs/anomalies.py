@@ -155,7 +155,7 @@ def flow_anomaly(entity: str, ces: Sequence[str], period: Period, actual: float,
             f"No job has run to its end{where} for {spoken_duration(judged[chart.LASTED] + period.end - period.start)}"
         )
     else:
-        message = f"Only {figure(actual * 60)} jobs an hour run to their end{where}"
+        message = f"{f'Only {figure(actual * 60)} jobs an hour' if actual else 'No jobs'} run to their end{where}"
     message += f"; usually {figure(usual)} an hour" * bool(usual >= 0.5)
     message += "." if entity == ALL else ". Its queue may have stalled."
     kind = "flow_stop" if entity == ALL else "stalled_queue"

@@ -40,7 +40,7 @@ def _upgrade_jobs(state: State, settings: JobsSettings) -> State:
         "picture": {**picture, "today": _redacted(picture["today"]), "days": days},
         "flows": upgrade_charts(state["flows"]),
         "habits": [],
-        "stops": {"silent": 0, "missed": 0.0, "stopped_at": 0},
+        "stops": {"silent": 0, "missed": 0.0, "stopped_at": 0, "last_hour": [], "days": []},
         "room": {"ids": [], "ces": [], "facts": np.zeros((0, 4)), "listed": [], "heard": 0.0, "left_out": 0},
         "clogs": {"levels": [], "watched": 0},
         "swelling": {"ces": [], "recent": []},
