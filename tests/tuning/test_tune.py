@@ -132,6 +132,17 @@ def test_comments_and_paths_survive(tmp_path):
     assert (config.incidents.quiet, config.cluster.ca_file) == (4 * HOUR, tmp_path / "ca.pem")
 
 
+def test_a_comment_stays_above_what_it_is_about(tmp_path):
+    path, paging = tmp_path / "site.yml", "\n\n# Paging.\nincidents:\n  per_day: 2\n"
+    path.write_text("detectors:\n  log_rate:\n    warm_up: 2d  # was 1d" + paging)
+    rule = {"test": "jolt", "kind": "drop", "margin": 1, "ratio": 2, "held": 1, "fault": True}
+    for cases in ([1, 2], [3], []):
+        write_config(path, path, {("detectors", "log_rate", "rules"): [{**rule, "cases": n} for n in cases]})
+        assert path.read_text().endswith(paging)
+        assert "warm_up: 2d  # was 1d" in path.read_text()
+        assert [rule.cases for rule in load_config(path).detectors["log_rate"]["rules"]] == cases
+
+
 @pytest.mark.parametrize(
     "content",
     [

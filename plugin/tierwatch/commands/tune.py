@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from tierwatch.tuning.knobs import Choice
     from tierwatch.tuning.replay import Replayed
 
+_RULES_SHOWN = 6
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_options(parser, optional=True)
@@ -137,9 +139,9 @@ def _print_changes(changed: "Choice") -> None:
 
     for knob, value in changed.items():
         if knob.name == "rules" and value:
-            say(f"Changed: {'.'.join(knob.path)}: {len(value)} rule(s). Those with the most cases:")
-            for is_fault in (True, False):
-                for rule in [rule for rule in value if rule.fault == is_fault][:3]:
-                    say(f"  {sentence(rule)}")
+            say(f"Changed: {'.'.join(knob.path)}: {len(value)} rule(s)")
+            against_chart = [rule for rule in value if rule.fault != (rule.margin >= 1)]
+            for rule in against_chart[:_RULES_SHOWN]:
+                say(f"  {sentence(rule)}")
         else:
             say(f"Changed: {'.'.join(knob.path)}: {knob.spelled(value)}")

@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Mapping
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ def _edited(text: str, changes: Mapping[tuple[str, ...], Any], home: Path | None
     editor.indent(mapping=2, sequence=indent or 2, offset=offset or 0)
     comments_alone = "" if root or not text.strip() else text.rstrip() + "\n"
     root = root or CommentedMap()
+    before = _lines(editor, root)
     for (*parents, name), value in changes.items():
         section = root
         for parent in parents:
@@ -50,10 +52,28 @@ def _edited(text: str, changes: Mapping[tuple[str, ...], Any], home: Path | None
         section[name] = [_on_one_line(item) for item in value] if isinstance(value, list) else value
     for section in ("cluster", "kibana", "alerts") if home else ():
         _anchor_paths(root.get(section), home or Path())
+    return comments_alone + "".join(_with_comments_in_place(before, _lines(editor, root)))
+
+
+def _lines(editor: YAML, root: CommentedMap) -> list[str]:
     written = io.StringIO()
     if root:
         editor.dump(root, written)
-    return comments_alone + written.getvalue()
+    return written.getvalue().splitlines(keepends=True)
+
+
+def _with_comments_in_place(before: list[str], after: list[str]) -> list[str]:
+    """The editor ties a comment to the value above it, so a new key parts it from what it is about, or it is lost."""
+    lines: list[str] = []
+    for change, first, end, new_first, new_end in SequenceMatcher(None, before, after, False).get_opcodes():
+        new, at = after[new_first:new_end], len(lines)
+        if change == "insert":
+            depth = len(new[0]) - len(new[0].lstrip())
+            while at and (not lines[at - 1].strip() or lines[at - 1][: depth + 1].lstrip().startswith("#")):
+                at -= 1
+        lines[at:at] = new
+        lines += [line for line in before[first:end] if line.lstrip()[:1] in ("", "#") and line not in new]
+    return lines
 
 
 def _on_one_line(entries: Mapping[str, Any]) -> CommentedMap:
