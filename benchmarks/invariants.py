@@ -1,21 +1,19 @@
-"""Invariants on the Server Machine Dataset, training at the paper's size, and speed beside the last release."""
+"""Invariants on the Server Machine Dataset, training at the paper's size, and a fleet's quiet."""
 
 import resource
-import tempfile
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 from sklearn.metrics import average_precision_score
 
 from benchmarks.common import DATA, timed
 from benchmarks.datasets import Machine, smd
-from benchmarks.released import cpu_seconds
+from benchmarks.detection import scorer
 from tierwatch.algorithms.invariants.training import Criteria, train
 from tierwatch.config.schema import Config
 from tierwatch.engine import analyze
 from tierwatch.files.tables import Table, table_stream
-from tierwatch.times import to_iso
+from tierwatch.times import DAY, HOUR, from_iso
 
 _START = 1_700_006_400
 Ranked = tuple[np.ndarray, list[list[int]]]
@@ -73,26 +71,39 @@ def training_speed() -> None:
     print(f"the same models by lstsq (from 500 pairs): {loop:.0f} s, {loop / seconds:.0f} times as long")
 
 
-def analysis_speed(machine: Machine) -> None:
-    """`analyze` on one machine's file, from start-up to the report, beside the last release."""
-    values = np.vstack([machine.train, machine.test])
-    rows = np.column_stack([_START + 60 * np.arange(len(values)), values])
-    header = ",".join(["timestamp", *(f"m{column}" for column in range(values.shape[1]))])
-    seconds = {}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "machine.csv")
-        for part in (rows[:1500], rows):  # the first only compiles
-            np.savetxt(path, part, "%.10g", ",", header=header, comments="")
-            flags = ("--window", "1m", "--learn-until", to_iso(part[len(part) // 2, 0]), "--out", folder)
-            seconds = {released: cpu_seconds(released, "analyze", path, *flags) for released in (True, False)}
-    ratio = seconds[True] / seconds[False]
-    print(f"{len(rows):,} rows: {seconds[False]:.1f} CPU s, {ratio:.1f} times the release's speed")
+def fleet(first_series: int = 0, hosts: int = 60) -> None:
+    """Made-up hosts, each with four real network series and a disk. From the fourth day on, one disk a day fills."""
+    times, table = scorer().read(DATA / "fleet/bitbrains.csv.xz")
+    series = table[:, np.isnan(table).mean(axis=0) < 0.1]
+    series = np.roll(series, -first_series, axis=1)[:, : 4 * hosts].T.reshape(4, -1)
+    days, random = (times - times[0]) // DAY, np.random.default_rng(0)
+    disks = random.uniform(20, 50, (hosts, 1)) + random.normal(0, 0.05, (hosts, len(times))).cumsum(axis=1)
+    filled = {}
+    for day in range(3, days[-1]):
+        row = np.flatnonzero(days == day)[random.integers(80)]
+        disks[day, row : row + 12], filled[f"host{day:02}:disk"] = 100, times[row]
+    columns = {"disk": disks.ravel(), **{f"net{number}": values for number, values in enumerate(series)}}
+    names = np.repeat([f"host{number:02}" for number in range(hosts)], len(times)).astype(object)
+    table = Table("fleet", np.tile(times, hosts).astype(float), columns, "host", names)
+    caught, others = set(), np.zeros(days[-1] + 1, int)
+    for kind, incident in analyze(Config(), [table_stream(table, "fleet", Config(), True)]):
+        if kind == "incidents":
+            told = {
+                name
+                for symptom in incident["tierwatch"]["symptoms"]
+                for name, start in filled.items()
+                if name in symptom["message"] and 0 <= from_iso(symptom["start"]) - start <= HOUR
+            }
+            caught |= told
+            others[int(from_iso(incident["@timestamp"]) - times[0]) // DAY] += not told
+    print(f"{hosts} hosts: {len(caught)} of {len(filled)} full disks paged; other incidents by day: {others.tolist()}")
+    print(f"{others[2:9].mean():.1f} a day in the first week that is judged, {others[9:].mean():.1f} afterwards")
 
 
 if __name__ == "__main__":
     training_speed()
     machines = list(smd(DATA))
-    analysis_speed(machines[0])
+    fleet()
     methods = {
         "default": by_tierwatch,
         "as published": lambda machine: by_tierwatch(machine, "paper"),

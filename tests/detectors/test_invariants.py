@@ -58,6 +58,30 @@ def test_a_fault_is_left_out_of_training_and_a_lasting_change_retires_the_invari
     assert at(9) <= period_of(results["incidents"][1]).end <= at(10)
 
 
+def test_a_lasting_break_hides_no_lesser_one():
+    times, columns = balanced(13)
+    random = np.random.default_rng(1)
+    columns["reads"] = random.uniform(50, 150, len(times))
+    columns["seeks"] = 2 * columns["reads"] + random.normal(0, 1, len(times))
+    for name in ("cpu", "out0", "in"):
+        columns[name][times >= at(9.25)] *= random.uniform(0.4, 0.7)
+    columns["seeks"][during(times, at(10), 2)] += 25
+    (incident,) = run_table(times, columns)["incidents"]
+    symptoms = sorted((item["start"], item["subject"]) for item in incident["tierwatch"]["symptoms"])
+    assert symptoms == [(to_iso(at(9.25)), ""), (to_iso(at(10)), "seeks")]
+    assert period_of(incident).end <= at(12)
+
+
+def test_a_retired_invariant_costs_other_metrics_no_history():
+    times, columns = balanced(12)
+    for day in (1, 2.5, 4, 6, 11.25):
+        columns["other0"][during(times, at(day), 2)] += 200
+    columns["cpu"][times >= at(7.25)] *= 2
+    late = [found for found in run_table(times, columns)["anomalies"] if found["@timestamp"] >= to_iso(at(7))]
+    assert late[0]["tierwatch"]["kind"] == "broken_invariants"
+    assert "out_of_range" not in {found["tierwatch"]["kind"] for found in late}
+
+
 def test_a_metric_that_appears_later_is_taken_up():
     times, columns = balanced()
     columns["cpu"][times < at(4)] = np.nan

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.support.made import MONDAY, at, by_kind, during, openings, run_table
+from tests.support.made import MONDAY, at, by_kind, during, openings, run_documents, run_table
 from tierwatch.config.loader import parse_config
 from tierwatch.config.schema import Config
 from tierwatch.documents import period_of
@@ -43,6 +43,58 @@ def test_a_disk_that_fills_pages_once(filling_hours, within_hours):
     columns["disk"] = np.minimum(100, columns["disk"] + 65 * np.maximum(0, times - at(8) + 1) / HOUR / filling_hours)
     incident = only_incident(run_table(times, columns), at(8), within_hours)
     assert re.match(r"disk is [\d.]+, far above its usual 34\.\d to 3\d", incident["message"])
+
+
+def test_a_disk_that_is_also_reported_in_bytes_does_not_excuse_itself():
+    times, columns = server()
+    columns["disk"] += 3 * np.sin(np.pi * times / (5 * DAY)) + 60 * (times >= at(8))
+    columns["disk_bytes"] = 1e10 * columns["disk"]
+    columns["disk"] = columns["disk"].round(1)
+    assert "far above" in only_incident(run_table(times, columns), at(8), 0.25)["message"]
+
+
+def test_a_disk_that_has_only_ever_grown_and_fills_at_once_pages():
+    times, columns = server()
+    columns["disk"] = 350 + np.random.default_rng(0).uniform(0, 0.02, len(times)).cumsum() + 640 * (times >= at(8))
+    assert "disk" in only_incident(run_table(times, columns), at(8), 0)["message"]
+
+
+def test_a_stream_of_one_metric_is_judged():
+    times, columns = server()
+    rows = (
+        {"@timestamp": to_iso(t), "disk": v + 60 * (t >= at(8))}
+        for t, v in zip(times.tolist(), columns["disk"].tolist(), strict=True)
+    )
+    assert openings(run_documents(rows, kind="metrics", entity=None)) == [to_iso(at(8, 0.25))]
+
+
+def test_windows_are_learning_until_one_of_their_metrics_can_be_judged():
+    times, columns = server(9)
+    old = {name: np.where(times < at(4), columns[name], np.nan) for name in ("cpu", "heat")}
+    windows = run_table(times, {**old, "queue": np.where(times < at(4), np.nan, columns["queue"])})["windows"]
+    days = [{item["tierwatch"]["severity"] for item in windows[96 * day : 96 * (day + 1)]} for day in (1, 3, 5, 8)]
+    assert days == [{"learning"}, {"normal"}, {"learning"}, {"normal"}]
+
+
+def test_a_new_level_that_is_left_now_and_then_pages_once_and_is_accepted():
+    times, columns = server(16)
+    is_back = (times == at(9, 3)) | (times == at(10, 20)) | (times == at(12, 9))
+    columns["cache"] *= np.where((times >= at(8, 20)) & ~is_back, 0.03, 1)
+    assert period_of(only_incident(run_table(times, columns), at(8, 20), 0.25)).end <= at(11)
+
+
+def test_a_fault_in_the_first_days_is_not_learned_while_it_lasts():
+    times, columns = server(6)
+    columns["disk"][during(times, at(2, 20), 36)] += 60
+    assert period_of(only_incident(run_table(times, columns), at(2, 20), 0.25)).end == at(4, 8)
+
+
+def test_the_tenth_short_outage_of_a_day_pages():
+    times, columns = server()
+    outages = [at(8, 2 * number + 1) for number in range(10)]
+    for name in ("cache", "heat", "queue"):
+        columns[name][np.isin(times, outages)] = 0
+    assert openings(run_table(times, columns)) == list(map(to_iso, outages))
 
 
 def test_a_lasting_change_is_accepted_and_the_next_one_pages():
@@ -188,6 +240,26 @@ def run_fleet(times, hosts):
     names = np.repeat([f"host{number}" for number in range(len(hosts))], len(times)).astype(object)
     table = Table("fleet", np.tile(times, len(hosts)).astype(float), columns, "host", names)
     return by_kind(analyze(Config(), [table_stream(table, "fleet", Config(), True)]))
+
+
+def without(host, is_missing):
+    return {name: np.where(is_missing, np.nan, values) for name, values in host.items()}
+
+
+def test_a_host_that_stops_reporting_pages_and_one_that_is_off_every_night_does_not():
+    times, hosts = server(12)[0], [server(12, seed)[1] for seed in range(3)]
+    hosts[0] = without(hosts[0], times >= at(7, 12))
+    hosts[1] = without(hosts[1], times % DAY < 6 * HOUR)
+    (incident,) = run_fleet(times, hosts)["incidents"]
+    assert incident["@timestamp"] == to_iso(at(7, 12.25))
+    assert incident["message"].startswith("No metrics have come from host0 for")
+    assert period_of(incident).end <= at(10)
+
+
+def test_a_stream_that_stops_pages_once_for_all_its_hosts():
+    times = server()[0]
+    results = run_fleet(times, [without(server(10, seed)[1], during(times, at(8), 3)) for seed in range(3)])
+    assert only_incident(results, at(8), 0.25)["message"].startswith("No metrics have come for 3 h")
 
 
 def test_bursty_hosts_neither_flood_the_first_days_nor_hide_a_calm_metric_that_collapses():

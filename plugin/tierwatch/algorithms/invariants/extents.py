@@ -11,6 +11,7 @@ _WIDTHS, _MARGIN = 1.5, 0.3
 _COLLAPSE = 0.1
 _PLAINLY = 2.0
 _LIVELY = 0.5
+_LEAST_SWING = 0.1
 _FEWEST_RISES = 20
 _RISES_A_FALL = 20
 _LARGEST_SHARE = 100
@@ -39,13 +40,14 @@ def usual_range(values: np.ndarray, day: int) -> np.ndarray:
     """The least and greatest value of each column, but for a bad day or two.
 
     A slow leak would drag its range along. So a column that spent the last day wholly beyond its range of a week
-    ago keeps that older range.
+    ago, or left out as a fault, keeps that older range.
     """
     highs, lows = _by_day(np.fmax, values, day), _by_day(np.fmin, values, day)
     older = slice(max(len(highs) - _DRIFT_DAYS, (len(highs) + 1) // 2))
     old_high, old_low = _habitual(highs[older]), -_habitual(-lows[older])
-    low = np.where(highs[-1] < old_low, old_low, -_habitual(-lows))
-    return np.array([low, np.where(lows[-1] > old_high, old_high, _habitual(highs))])
+    is_unknown = np.isnan(highs[-1]) & ~np.isnan(old_high)
+    low = np.where((highs[-1] < old_low) | is_unknown, old_low, -_habitual(-lows))
+    return np.array([low, np.where((lows[-1] > old_high) | is_unknown, old_high, _habitual(highs))])
 
 
 def beyond(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -64,6 +66,21 @@ def longest_pause(values: np.ndarray, day: int) -> np.ndarray:
     known = ~np.isnan(values[1:])
     lively = ((still == 0) & known).sum(axis=0) > _LIVELY * known.sum(axis=0)
     return np.where(lively, 1 + _habitual(_by_day(np.maximum, still, day).astype(float)), np.inf)
+
+
+def longest_gap(known: np.ndarray, day: int) -> np.ndarray:
+    """The most unknown rows between two known ones of each column, but for a bad day or two."""
+    has_begun = np.logical_or.accumulate(known)
+    lengths = run_lengths(~known & has_begun, np.ones_like(known), np.zeros(known.shape[1], np.int32))
+    # A gap belongs to the day on which it ends.
+    ended = np.where(known, np.roll(lengths, 1, axis=0) * (np.arange(len(known)) > 0)[:, None], np.nan)
+    return _habitual(_by_day(np.fmax, ended, day))
+
+
+def hardly_swings(values: np.ndarray, day: int) -> np.ndarray:
+    """Which columns move by little of their size within a day, as a disk does. They follow no load."""
+    highs, lows = _by_day(np.fmax, values, day), _by_day(np.fmin, values, day)
+    return _habitual(highs - lows) < _LEAST_SWING * _habitual(np.abs(highs))
 
 
 def only_grows(values: np.ndarray) -> np.ndarray:

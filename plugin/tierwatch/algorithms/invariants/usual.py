@@ -11,7 +11,7 @@ FEWEST_HOURS = 12
 _ORDINARY = 0.9
 """The tolerance holds in this share of hours. By the hour, it means the same whatever the window."""
 _OF_LARGEST = 0.03
-_BAD_DAY = 4
+_RESTLESS_HOURS, _MOST_WIDENING = 4, 2
 _HABIT = 3
 _HABIT_MARGIN = 1.25
 _BURST = 4
@@ -63,12 +63,17 @@ def tolerance(peaks: np.ndarray, day: int) -> np.ndarray:
     ordered, known = np.sort(peaks), (~np.isnan(peaks)).sum(axis=-1, keepdims=True)
     ordinary = np.take_along_axis(ordered, (_ORDINARY * known).astype(int), -1)[..., 0]
     largest = np.take_along_axis(ordered, known - 1, -1)[..., 0]
-    restless = np.sort(np.fmax(peaks[..., -24:], 0))[..., -_BAD_DAY]
+    ordinary = np.maximum(ordinary, _OF_LARGEST * largest)
+    # Bounded, or a day's first outages would excuse its later ones.
+    restless = np.minimum(np.sort(np.fmax(peaks[..., -24:], 0))[..., -_RESTLESS_HOURS], _MOST_WIDENING * ordinary)
     days_ago = np.array([*range(1, DAYS + 1), 2 * DAYS])
     hours = np.minimum(np.arange(-1, 2)[:, None] - day * days_ago, -1)
     at_this_time = np.fmax(np.fmax.reduce(peaks[..., hours], axis=-2), 0)
-    daily, weekly = np.sort(at_this_time[..., :DAYS])[..., -_HABIT], at_this_time[..., -2:].min(axis=-1)
-    widest = np.maximum.reduce([ordinary, _OF_LARGEST * largest, restless, np.maximum(daily, weekly) / _HABIT_MARGIN])
+    most_days = np.sort(at_this_time[..., :DAYS])[..., -_HABIT]
+    two_days, two_weeks = at_this_time[..., :2].min(axis=-1), at_this_time[..., -2:].min(axis=-1)
+    widest = np.maximum.reduce(
+        [ordinary, restless, np.maximum.reduce([most_days, two_days, two_weeks]) / _HABIT_MARGIN]
+    )
     return np.where(known[..., 0] >= FEWEST_HOURS, widest, np.nan)
 
 

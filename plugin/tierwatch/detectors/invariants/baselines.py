@@ -14,6 +14,7 @@ from tierwatch.times import DAY, HOUR
 
 _HOURS_KEPT = 15 * 24
 _ROWS_AN_HOUR = 2
+_NEARLY_ALL = 0.9
 _SMOOTHING, _CAP = 4, 50.0
 _LEAST_MISS = 0.005  # of the metric's size: a smaller move matters to nobody, however steady the metric
 
@@ -55,6 +56,8 @@ class Baselines:
     """When a metric moved for good. Its range is learned from then on."""
     score: float = 0.0
     bursty: list[str] = field(default_factory=list)
+    unloaded: list[str] = field(default_factory=list)
+    """The metrics that follow no load."""
 
     def follow(self, history: History, names: list[str], sound: np.ndarray, now: int, anew: Collection[str]) -> None:
         """`sound` is the history of these metrics without faults. New ones, and those in `anew`, are replayed."""
@@ -68,18 +71,27 @@ class Baselines:
             peaks[:, new] = self._replayed(history, [names[position] for position in new], sound[:, new], now)
         self.names, self.peaks, self.runs = names, peaks, runs
 
-    def learn_extents(self, sound: np.ndarray, now: int, retire_after: int) -> None:
-        names, runs = self.names, self.runs
-        for metric in np.flatnonzero(runs[0] * self.window >= retire_after).tolist():
-            self.changed_at[names[metric]], runs[0, metric] = now - int(runs[0, metric]) * self.window, 0
-        start = now - len(sound) * self.window
+    def learn_extents(self, sound: np.ndarray, now: int) -> None:
+        names, start = self.names, now - len(sound) * self.window
+        if self.runs[0].any():
+            # A fault that is still running must not widen the range that shows it.
+            sound = np.where(np.arange(len(sound), 0, -1)[:, None] <= self.runs[0], np.nan, sound)
         self.changed_at = {name: time for name, time in self.changed_at.items() if time > start and name in names}
         self.ranges, self.pauses = extents.usual_range(sound, self._day), extents.longest_pause(sound, self._day)
         self.bursty = list(compress(names, usual.is_bursty(self.peaks[1, :, :-1], max(1, self._day // self._hour))))
+        self.unloaded = list(compress(names, extents.hardly_swings(sound, self._day)))
         for name, time in self.changed_at.items():
-            metric = names.index(name)
-            since = sound[(time - start) // self.window :, [metric]]
-            self.ranges[:, metric] = extents.usual_range(since, self._day)[:, 0]
+            self._learn_since(names.index(name), sound[(time - start) // self.window :])
+
+    def accept_changes(self, recent: np.ndarray, now: int, far: float) -> None:
+        """A metric that was far from its range in nearly all of these last rows has moved for good."""
+        is_far = extents.beyond(recent, *self.ranges) > far
+        firsts = is_far.argmax(axis=0)
+        has_moved = is_far.sum(axis=0) > _NEARLY_ALL * (~np.isnan(recent)).sum(axis=0)
+        for metric in np.flatnonzero(has_moved & (firsts <= (1 - _NEARLY_ALL) * len(recent))).tolist():
+            since = recent[firsts[metric] :]
+            self.changed_at[self.names[metric]], self.runs[0, metric] = now - len(since) * self.window, 0
+            self._learn_since(metric, since)
 
     def compare(self, history: History, start: int, muted: np.ndarray, far: float, groups: Groups) -> Compared:
         """The last rows of `history`, from `start` on. A value is beyond its range from `far` on."""
@@ -114,6 +126,10 @@ class Baselines:
     def _hour(self) -> int:
         """In rows; longer than an hour where windows are long."""
         return max(_ROWS_AN_HOUR, HOUR // self.window)
+
+    def _learn_since(self, metric: int, rows: np.ndarray) -> None:
+        self.ranges[:, metric] = extents.usual_range(rows[:, [metric]], self._day)[:, 0]
+        self.pauses[metric] = extents.longest_pause(rows[:, [metric]], self._day)[0] if len(rows) > 1 else np.inf
 
     def _scores(self, misses: np.ndarray, groups: Groups) -> np.ndarray:
         scores = np.max([np.zeros(len(misses)), *(reached_by_several(misses, group) for group in groups.values())], 0)

@@ -12,9 +12,10 @@ from tierwatch.detectors.invariants.groups import Groups, reached_by_several
 from tierwatch.detectors.invariants.history import History
 from tierwatch.detectors.invariants.model import Checked, InvariantModel
 from tierwatch.phrases import figure
-from tierwatch.times import HOUR, spoken_duration
+from tierwatch.times import DAY, HOUR, spoken_duration
 
 _SHIFT_BAR = 1.8
+_MOST_SCORE = 4.0
 _MANY = 16
 _LEFT_OVER = 0.2
 _FAR_FOR = HOUR // 2
@@ -40,6 +41,8 @@ class Departures:
         # A rise that other metrics account for, with the invariants intact, is more work and no fault.
         rise = self.compared.values - self.compared.usual
         self._is_load = (self.checked.blame.strain <= 2) & (np.abs(self.checked.unexplained) < _LEFT_OVER * rise)
+        # Or a disk's bytes and its percentage would each account for the other.
+        self._is_load &= ~np.isin(self._names, self.baselines.unloaded)
 
     def alarms(self, groups: Groups) -> list[Alarm]:
         return [*self._far(), *self._stuck(), *self._shifts(groups)]
@@ -55,6 +58,8 @@ class Departures:
             jumps, levels = reached_by_several(jump, metrics), reached_by_several(level, metrics)
             squares = self.checked.squares[:, metrics]
             score = np.sqrt(np.nansum(squares, axis=1) / np.maximum(1, (~np.isnan(squares)).sum(axis=1)))
+            # Or one wild metric would make a shift of any two that stray by chance.
+            score = np.minimum(score, _MOST_SCORE)
             strength = np.cbrt(jumps * levels * score)
             if len(metrics) >= _MANY:
                 # Among many, three that tell of the same thing often blip together. It takes four, or twice as much.
@@ -72,7 +77,9 @@ class Departures:
     def _far(self) -> Iterator[Alarm]:
         compared, (low, high) = self.compared, self.baselines.ranges
         lasts = compared.beyond_for >= max(2, math.ceil(_FAR_FOR / self.baselines.window))
-        far = lasts & ~self._is_load
+        # What only grows may be a disk, and fill in one window: its growth counts if it is far even for a whole day.
+        leaps = self._is_counter & (compared.beyond * self.sensitivity > max(2, DAY / self.baselines.window))
+        far = (lasts & ~self._is_load) | leaps
         for row in np.flatnonzero(far.any(axis=1)).tolist():
             for metrics in onsets(np.flatnonzero(far[row]), compared.beyond_for[row], self._places):
                 subject = self._names[metrics[0]]

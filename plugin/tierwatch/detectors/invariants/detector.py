@@ -8,7 +8,7 @@ from tierwatch.algorithms.invariants.training import FEWEST_ROWS, Criteria
 from tierwatch.config.detectors.invariants import InvariantsSettings
 from tierwatch.detectors.contract import Context, Detector
 from tierwatch.detectors.days import runs_by_day
-from tierwatch.detectors.invariants import limits
+from tierwatch.detectors.invariants import limits, silences
 from tierwatch.detectors.invariants.alarm import Alarm
 from tierwatch.detectors.invariants.baselines import Baselines
 from tierwatch.detectors.invariants.breaks import Breaks, broken_alarm
@@ -16,11 +16,11 @@ from tierwatch.detectors.invariants.departures import Departures
 from tierwatch.detectors.invariants.faults import Faults
 from tierwatch.detectors.invariants.groups import by_place
 from tierwatch.detectors.invariants.history import History
-from tierwatch.detectors.invariants.model import Checked, InvariantModel
+from tierwatch.detectors.invariants.model import InvariantModel
 from tierwatch.detectors.invariants.noise import NoiseRecord
 from tierwatch.detectors.invariants.restarts import Restarts
 from tierwatch.detectors.invariants.windows import Readings
-from tierwatch.documents.findings import Anomaly, Findings, Model, Window, rank
+from tierwatch.documents.findings import Anomaly, Findings, Model, Severity, Window, rank
 from tierwatch.features.blocks import MetricBlock, State
 from tierwatch.phrases import listed
 from tierwatch.source import ALL
@@ -48,6 +48,7 @@ class InvariantsDetector(Detector):
         self._baselines = Baselines(window)
         self._breaks = Breaks(window, settings.sensitivity, self._as_published)
         self._limits = limits.Limits(settings.limits, window)
+        self._silences = silences.Silences(window, settings.retire_after)
         self._noise = NoiseRecord(window)
         self._restarts = Restarts(window)
         self._faults = Faults()
@@ -67,7 +68,9 @@ class InvariantsDetector(Detector):
             first = (start - windows.start) // windows.step
             rows = slice(first, first + len(run))
             restarts = self._remember(block, rows, run)
-            alarms = list(self._limits.alarms(block, rows)) if start >= trained_at else []
+            alarms = (
+                [*self._limits.alarms(block, rows), *self._silences.alarms(block, rows)] if start >= trained_at else []
+            )
             self._judge(run, alarms, restarts, findings)
             if due or run.end == trained_at:
                 self._history.keep_last(self._most_rows())
@@ -81,7 +84,7 @@ class InvariantsDetector(Detector):
         notes = [f"no metric matches the limit on {pattern!r}" for pattern in self._limits.unmatched(names)]
         if not model:
             needed = spoken_duration(self._fewest * self._window)
-            return [f"still learning; it needs {needed} of two or more metrics", *notes]
+            return [f"still learning; it needs {needed} of metrics", *notes]
         kinds = (
             ("are constant", model.constants),
             ("copy another", model.duplicates),
@@ -101,6 +104,7 @@ class InvariantsDetector(Detector):
             "baselines": self._baselines.save(),
             "breaks": self._breaks.save(),
             "limits": self._limits.save(),
+            "silences": self._silences.save(),
             "noise": self._noise.save(),
             "restarts": self._restarts.save(),
             "faults": self._faults.save(),
@@ -112,6 +116,7 @@ class InvariantsDetector(Detector):
         self._learned_at, self._baselines = state["learned_at"], Baselines(**state["baselines"])
         self._breaks.restore(state["breaks"])
         self._limits.restore(state["limits"])
+        self._silences.restore(state["silences"])
         self._noise.restore(state["noise"])
         self._restarts.restore(state["restarts"])
         self._faults.restore(state["faults"])
@@ -140,6 +145,7 @@ class InvariantsDetector(Detector):
             groups = by_place(model, history.places)
             compared = self._baselines.compare(history, run.start, muted, 1 / self.settings.sensitivity, groups)
             readings = Readings(model, checked, compared, self._as_published)
+            self._breaks.turn_to(model, checked, readings, compared.level)
             if not self._as_published:
                 departures = Departures(model, self._baselines, history, checked, compared, self.settings.sensitivity)
                 alarms += departures.alarms(groups)
@@ -148,47 +154,36 @@ class InvariantsDetector(Detector):
         by_row: dict[int, list[Alarm]] = {}
         for alarm in alarms:
             by_row.setdefault(alarm.row, []).append(alarm)
-        values = checked.values if model else history.table(list(history.places), len(run))
-        for row, is_known in enumerate((~np.isnan(values).all(axis=1)).tolist()):
+        is_known = (~np.isnan(history.table(list(history.places), len(run))).all(axis=1)).tolist()
+        is_judged = (~np.isnan(checked.values).all(axis=1)).tolist() if model else [False] * len(run)
+        for row in range(len(run)):
             start = run.start + row * run.step
             for place in restarts.get(start, ()):
                 self._restarts.add(place, start)
-            if not (is_known or row in by_row):
+            if not (is_known[row] or row in by_row):
                 continue
             period = Period(start, start + run.step)
-            if model:
-                window = Window(period, ALL, "normal", readings.scores[row], readings.details[row])
-                is_faulty = self._judge_breaks(window, model, checked, readings, row, findings)
-                self._breaks.follow(is_faulty, muted[row])
-                if is_faulty:
-                    at = len(history) - len(run) + row
-                    history.excluded[max(0, at - self._breaks.streak) : at + 1] = True
+            if model and is_judged[row]:
+                severity: Severity = "low" if self._breaks.is_strained(row) else "normal"
+                window = Window(period, ALL, severity, readings.scores[row], readings.details[row])
+                for found in self._breaks.step(row, muted[row]):
+                    alarm = broken_alarm(model, checked, row, readings.ranking[row], found, history.counters)
+                    anomaly = self._raise(alarm, window, findings)
+                    # What happens daily is how the site works. Other faults are not learned from.
+                    if anomaly and found.severity != "low" and anomaly.frequency <= _DAILY:
+                        at = len(history) - len(run) + row
+                        history.excluded[max(0, at - found.streak) : at + 1] = True
             else:
                 window = Window(period, ALL, "learning", 0.0, {"suspects": []})
             for alarm in by_row.get(row, ()):
                 self._raise(alarm, window, findings)
             findings.windows.append(window)
 
-    def _judge_breaks(
-        self, window: Window, model: InvariantModel, checked: Checked, readings: Readings, row: int, findings: Findings
-    ) -> bool:
-        """Whether the window is a fault that must not be learned from."""
-        grade = self._breaks.grade(readings.worst[row], readings.shares[row], readings.unusual[row])
-        if grade[0] == "normal":
-            return False
-        window.severity = "low"
-        if grade[0] == "low" and not self._breaks.lasted:
-            return False
-        alarm = broken_alarm(model, checked, row, window.details["suspects"], grade, self._history.counters)
-        anomaly = self._raise(alarm, window, findings)
-        # What happens daily is how the site works.
-        return anomaly is not None and grade[0] != "low" and anomaly.frequency <= _DAILY
-
     def _raise(self, alarm: Alarm, window: Window, findings: Findings) -> Anomaly | None:
         start, frequency = window.period.start, 0.0
         places = {name: self._history.places.get(name, "") for name in alarm.suspects}
         if alarm.kind != limits.KIND:
-            if self._restarts.excuses(places, start, alarm.strength):
+            if places and self._restarts.excuses(places, start, alarm.strength):
                 return None
             frequency = self._noise.frequency(alarm, start)
             if alarm.severity != "low":
@@ -205,11 +200,11 @@ class InvariantsDetector(Detector):
         )
         anomaly.explanations, anomaly.linger = alarm.explanations, _LINGER
         anomaly.subject, anomaly.frequency = alarm.subject, frequency
-        anomaly.places = sorted({places[name] for name in alarm.suspects[:3]} - {""})
+        anomaly.places = sorted({alarm.place, *(places[name] for name in alarm.suspects[:3])} - {""})
         anomaly.signature = [*(f"metric:{name}" for name in alarm.suspects[:3]), *alarm.signature]
         size = counts["strain"] if alarm.signature else alarm.strength
         anomaly.pattern = [counts["share_broken"], min(1.0, math.log10(max(1, size)) / 4)]
-        self._faults.add(anomaly, findings.anomalies, is_news=alarm.kind == limits.KIND)
+        self._faults.add(anomaly, findings.anomalies, is_news=alarm.kind in (limits.KIND, silences.KIND))
         return anomaly
 
     def _most_rows(self) -> int:
@@ -219,35 +214,42 @@ class InvariantsDetector(Detector):
         )
 
     def _retrain(self, now: int, fewest: int, findings: Findings) -> None:
-        history, lasted = self._history, self._breaks.lasted
-        if lasted * self._window >= self.settings.retire_after and lasted >= self._fewest:
-            # The change has lasted: the invariants are retired, and learned anew from what came after it.
-            history.keep_last(lasted)
-            history.excluded[:] = False
-            self._model, self._baselines = None, Baselines(self._window)
-            self._breaks.forget()
-        converted = history.find_counters(int(_COVERAGE * fewest))
+        history = self._history
+        renewed = self._retire() + history.find_counters(int(_COVERAGE * fewest))
+        # Where a preset counts requests or jobs, the stream of those logs or jobs tells of their silence.
+        if not (self._as_published or self.context.stream.metrics.preset):
+            self._silences.learn(history, fewest)
         sound = self._sound_history(now)
         values, names = self._settled(sound, list(history.places), fewest)
-        if not converted and self._is_still_good(names, now):
-            self._baselines.learn_extents(self._of_model(sound, names), now, self.settings.retire_after)
+        if not renewed and self._is_still_good(names, len(values), now):
+            self._learn_extents(self._of_model(sound, names), now)
             return
         criteria = Criteria(self.settings.min_fitness, self.settings.min_confidence, self.settings.partners)
         memory = float(min(_DRIFT_WINDOWS, max(48, 2 * DAY // self._window)))
-        if len(names) > 1 and (model := InvariantModel.learn(names, values, criteria, memory)):
+        if names and (model := InvariantModel.learn(names, values, criteria, memory)):
             if self._model:
                 model.carry_on_from(self._model)
             self._model, self._learned_at = model, now
-            self._learn_baselines(model, sound, now, converted)
+            self._learn_baselines(model, sound, now, renewed)
             findings.models.append(
                 Model(Period(now - self._window, now), ALL, "invariants", model.describe(_DESCRIBED))
             )
-        elif converted:
+        elif renewed:
             self._model, self._baselines = None, Baselines(self._window)
 
-    def _is_still_good(self, names: list[str], now: int) -> bool:
+    def _retire(self) -> list[str]:
+        """A change that has lasted is learned anew from what came after it. Returns the metrics that it concerns."""
+        history, names = self._history, []
+        for episode in self._breaks.retire(max(self._fewest, math.ceil(self.settings.retire_after / self._window))):
+            members = [name for name in episode.members or history.places if name in history.places]
+            history.forget_but_last(members, episode.lasted)
+            history.excluded[-episode.lasted :] = False
+            names += members
+        return names
+
+    def _is_still_good(self, names: list[str], rows: int, now: int) -> bool:
         """One more day changes little in a long history, and the search through it is the costliest work here."""
-        rows, new_rows = len(self._history), (now - self._learned_at) // self._window
+        new_rows = (now - self._learned_at) // self._window
         is_same = self._model is not None and self._model.names == names
         return is_same and self.settings.retrain >= DAY and rows > _LONG_HISTORY and new_rows < rows / 4
 
@@ -259,10 +261,16 @@ class InvariantsDetector(Detector):
         sound[:, [name not in columns for name in names]] = np.nan
         return sound
 
-    def _learn_baselines(self, model: InvariantModel, sound: np.ndarray, now: int, converted: list[str]) -> None:
+    def _learn_baselines(self, model: InvariantModel, sound: np.ndarray, now: int, renewed: list[str]) -> None:
         sound = self._of_model(sound, model.names)
-        self._baselines.follow(self._history, model.names, sound, now, converted)
-        self._baselines.learn_extents(sound, now, self.settings.retire_after)
+        self._baselines.follow(self._history, model.names, sound, now, renewed)
+        self._learn_extents(sound, now)
+
+    def _learn_extents(self, sound: np.ndarray, now: int) -> None:
+        baselines, rows = self._baselines, max(1, self.settings.retire_after // self._window)
+        baselines.learn_extents(sound, now)
+        if rows < len(self._history):
+            baselines.accept_changes(self._history.table(baselines.names, rows), now, 1 / self.settings.sensitivity)
 
     def _sound_history(self, now: int) -> np.ndarray:
         """Without faults and maintenance."""

@@ -15,7 +15,7 @@ class Faults:
         """Appends it, or folds it into the same fault's anomaly of this window. What `is_news` keeps its own kind."""
         start, suspects = anomaly.period.start, anomaly.details["suspects"][:3]
         running = {name for name in suspects if name in self._running and start < self._running[name][0]}
-        if suspects[0] in running and not is_news:
+        if not is_news and suspects[0] in running:
             _, anomaly.entity, anomaly.kind, anomaly.subject = self._running[suspects[0]]
         identity = _identity(anomaly)
         for name in suspects if anomaly.severity != "low" else ():

@@ -90,6 +90,9 @@ class History:
     def blank_last(self, unknown: np.ndarray) -> None:
         self._values[len(self) - len(unknown) :][unknown] = np.nan
 
+    def forget_but_last(self, names: Sequence[str], rows: int) -> None:
+        self._values[:-rows, self._columns(names)] = np.nan
+
     def keep_last(self, rows: int) -> None:
         self._values, self.excluded = self._values[-rows:], self.excluded[-rows:]
         alive = (~np.isnan(self._values)).sum(axis=0) > 0

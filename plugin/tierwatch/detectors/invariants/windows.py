@@ -6,12 +6,11 @@ from tierwatch.detectors.invariants.baselines import Compared
 from tierwatch.detectors.invariants.model import Checked, InvariantModel
 from tierwatch.features.blocks import State
 
-_SUSPECTS = 5
-_PLAINLY_BROKEN, _UNUSUAL = 3.0, 2.0
+SUSPECTS = 5
 
 
 class Readings:
-    """Worked out for a run of windows at once. Each list has an item for each."""
+    """Worked out for a run of windows at once."""
 
     def __init__(self, model: InvariantModel, checked: Checked, compared: Compared, as_published: bool) -> None:
         strain, blame = np.abs(checked.strain), checked.blame
@@ -19,11 +18,7 @@ class Readings:
         shares = broken / np.maximum(1, totals)
         ranking = blame.jaccard if as_published else (checked.standing + blame.moves) * (1 + 4 * blame.jaccard)
         self.scores: list[float] = (shares if as_published else checked.scores + compared.scores).round(4).tolist()
-        self.shares: list[float] = shares.tolist()
-        self.worst: list[float] = np.fmax.reduce(blame.strain, axis=1, initial=0).clip(max=1e9).tolist()
-        self.unusual: list[bool] = (
-            ((blame.strain > _PLAINLY_BROKEN) & (np.abs(compared.level) > _UNUSUAL)).any(axis=1).tolist()
-        )
+        self.shares, self.ranking = shares, ranking
         strains = np.fmax.reduce(strain, axis=1, initial=0).clip(max=1e9).round(2).tolist()
         self.details: list[State] = [
             {"suspects": suspects, "invariants": {"total": total, "broken": count, "share_broken": share}}
@@ -43,7 +38,7 @@ class Readings:
 
 def _leading(figures: np.ndarray, names: list[str]) -> tuple[list[list[str]], list[list[float]]]:
     """For each row, the metrics with the largest figures above 0, and those figures."""
-    order = np.argsort(-figures, axis=1, kind="stable")[:, :_SUSPECTS]
+    order = np.argsort(-figures, axis=1, kind="stable")[:, :SUSPECTS]
     largest = np.take_along_axis(figures, order, axis=1)
     named, counts = np.array(names, object)[order].tolist(), (largest > 0).sum(axis=1).tolist()
     return [row[:count] for row, count in zip(named, counts, strict=True)], largest.round(3).tolist()

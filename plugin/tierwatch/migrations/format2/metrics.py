@@ -9,7 +9,7 @@ from tierwatch.features.blocks import State
 def upgrade(state: State, stream: Stream) -> State:
     if (old := state["detectors"].get("invariants")) is None:
         return state
-    history = old["history"]
+    history, (lasted, calm) = old["history"], old["episode"]
     invariants = {
         # Counters are found at the next training. The last readings had lost digits, so they are not used.
         "history": {**history, "counters": [], "readings": np.full((2, len(history["places"])), np.nan)},
@@ -17,7 +17,11 @@ def upgrade(state: State, stream: Stream) -> State:
         "learned_at": 0,
         # The detector replays empty baselines from its history.
         "baselines": {"window": stream.window},
-        "breaks": {"streak": old["streak"], "episode": old["episode"]},
+        "breaks": {
+            "streaks": dict.fromkeys(history["places"], old["streak"]),
+            "episodes": [{"subject": "", "members": [], "lasted": lasted, "calm": calm}] if lasted else [],
+        },
+        "silences": {"steps": {}, "silent_for": {}},
         "limits": {},
         "faults": {},
         "noise": {"first_day": None, "peaks": {}, "open": {}},
