@@ -131,6 +131,13 @@ def test_a_gauge_that_rests_every_night_is_not_stuck():
     assert run_table(times, columns)["incidents"] == []
 
 
+@pytest.mark.parametrize(("floor", "incidents"), [(18, 0), (0, 1)])
+def test_a_gauge_that_rests_on_its_floor_is_idle_unless_that_is_zero(floor, incidents):
+    times, columns = server()
+    columns["queue"] = floor + np.maximum(0, columns["queue"] - 17) * ~during(times, at(8), 6)
+    assert len(run_table(times, columns)["incidents"]) == incidents
+
+
 @pytest.mark.parametrize("name", ["served", "uptime"])
 def test_a_stalled_counter_pages(name):
     times, columns = server()
@@ -252,14 +259,14 @@ def test_a_host_that_stops_reporting_pages_and_one_that_is_off_every_night_does_
     hosts[1] = without(hosts[1], times % DAY < 6 * HOUR)
     (incident,) = run_fleet(times, hosts)["incidents"]
     assert incident["@timestamp"] == to_iso(at(7, 12.25))
-    assert incident["message"].startswith("No metrics have come from host0 for")
+    assert incident["message"].startswith("host0 has stopped sending metrics;")
     assert period_of(incident).end <= at(10)
 
 
 def test_a_stream_that_stops_pages_once_for_all_its_hosts():
     times = server()[0]
     results = run_fleet(times, [without(server(10, seed)[1], during(times, at(8), 3)) for seed in range(3)])
-    assert only_incident(results, at(8), 0.25)["message"].startswith("No metrics have come for 3 h")
+    assert only_incident(results, at(8), 0.25)["message"].startswith("All metrics have stopped;")
 
 
 def test_bursty_hosts_neither_flood_the_first_days_nor_hide_a_calm_metric_that_collapses():
@@ -274,6 +281,16 @@ def test_bursty_hosts_neither_flood_the_first_days_nor_hide_a_calm_metric_that_c
     incidents = run_fleet(times, hosts)["incidents"]
     assert len(incidents) <= 3 * 5 + 1
     assert [item["@timestamp"] for item in incidents if "host7:users" in item["message"]] == [to_iso(at(6, 0.25))]
+
+
+def test_a_full_disk_every_day_on_a_restless_fleet_is_not_taken_for_noise():
+    random, times = np.random.default_rng(0), server(9)[0]
+    hosts = [server(9, seed)[1] for seed in range(10)]
+    for day, host in enumerate(hosts):
+        host["disk"][during(times, at(day, 5), 2)] = 100 - day
+        host["heat"][during(times, at(day, 9), 3)] = 40
+        host["users"] = random.uniform(50, 250, len(times)) / np.where(during(times, at(day, 15), 1), 200, 1)
+    assert sum(":disk is" in item["message"] for item in run_fleet(times, hosts)["incidents"]) == 7
 
 
 def test_a_restless_fleet_stays_quiet_and_its_full_disk_pages():

@@ -9,6 +9,8 @@ from tierwatch.documents.findings import Explanation, Severity
 from tierwatch.phrases import figure, listed
 
 _HIGH = 3.0
+STEADY = "steady"
+"""The peers of a metric that hardly moves, such as a disk, or of a host that never pauses."""
 
 
 @dataclass

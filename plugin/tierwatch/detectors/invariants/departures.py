@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tierwatch.detectors.invariants.alarm import Alarm, about_metrics, figures, label, onsets
+from tierwatch.detectors.invariants.alarm import STEADY, Alarm, about_metrics, figures, label, onsets
 from tierwatch.detectors.invariants.baselines import Baselines, Compared
 from tierwatch.detectors.invariants.groups import Groups, reached_by_several
 from tierwatch.detectors.invariants.history import History
@@ -15,7 +15,6 @@ from tierwatch.phrases import figure
 from tierwatch.times import DAY, HOUR, spoken_duration
 
 _SHIFT_BAR = 1.8
-_MOST_SCORE = 4.0
 _MANY = 16
 _LEFT_OVER = 0.2
 _FAR_FOR = HOUR // 2
@@ -58,8 +57,6 @@ class Departures:
             jumps, levels = reached_by_several(jump, metrics), reached_by_several(level, metrics)
             squares = self.checked.squares[:, metrics]
             score = np.sqrt(np.nansum(squares, axis=1) / np.maximum(1, (~np.isnan(squares)).sum(axis=1)))
-            # Or one wild metric would make a shift of any two that stray by chance.
-            score = np.minimum(score, _MOST_SCORE)
             strength = np.cbrt(jumps * levels * score)
             if len(metrics) >= _MANY:
                 # Among many, three that tell of the same thing often blip together. It takes four, or twice as much.
@@ -91,7 +88,7 @@ class Departures:
                 alarm = about_metrics(row, "out_of_range", self._places[first], strength, clauses, others)
                 # So that the site's wild metrics do not set the bar for a disk.
                 is_steady = high[first] - low[first] < max(abs(low[first]), abs(high[first])) / 2
-                alarm.subject, alarm.peers = subject, "steady" if is_steady else ""
+                alarm.subject, alarm.peers = subject, STEADY if is_steady else ""
                 yield alarm
 
     def _stuck(self) -> Iterator[Alarm]:
@@ -99,6 +96,8 @@ class Departures:
         needed = np.maximum(_PAUSES * self.baselines.pauses, _STILL_FOR / self.baselines.window)
         strength = compared.still_for / needed * self.sensitivity
         stuck = (strength >= 1) & (compared.still_for > 1) & ~(self._is_counter & (compared.values != 0))
+        # A gauge on its floor, such as a pool at its least size, is idle. One at zero may be dead.
+        stuck &= (compared.values != self.baselines.ranges[0]) | (compared.values == 0)
         for row in np.flatnonzero(stuck.any(axis=1)).tolist():
             for metrics in onsets(np.flatnonzero(stuck[row]), compared.still_for[row], self._places):
                 clauses = [(self._names[metric], self._stood(row, metric)) for metric in metrics[:_EXPLAINED]]

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from tierwatch.detectors.invariants.alarm import Alarm
+from tierwatch.detectors.invariants.alarm import STEADY, Alarm
 from tierwatch.features.blocks import State
 from tierwatch.times import DAY, HOUR
 
@@ -52,7 +52,9 @@ class NoiseRecord:
         today = time // DAY
         days = range(max(today - _DAYS, today if self._first_day is None else self._first_day), today)
         seen = self._rate(self._test_of(alarm), alarm.strength, days)
-        noisy_tests = sum(self._rate(test, 0, days) > 0 for test in self._peaks) if seen else 0
+        # What is steady and goes wrong is seldom noise, so it does not share the appetite with the noisy tests.
+        is_shared = seen and alarm.peers != STEADY
+        noisy_tests = sum(self._rate(test, 0, days) > 0 for test in self._peaks) if is_shared else 1
         # A test with few such alarms in the past would let through more than it has seen.
         recorded = (seen and seen + 1 / len(days)) * noisy_tests
         strength = max(alarm.strength, 1)

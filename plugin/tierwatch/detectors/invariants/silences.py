@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tierwatch.algorithms.invariants.extents import longest_gap, run_lengths
-from tierwatch.detectors.invariants.alarm import Alarm
+from tierwatch.detectors.invariants.alarm import STEADY, Alarm
 from tierwatch.detectors.invariants.history import History
 from tierwatch.documents.findings import Explanation
 from tierwatch.features.blocks import MetricBlock, State
@@ -58,12 +58,12 @@ class Silences:
 
     def _alarm(self, row: int, place: str, length: int) -> Alarm:
         step = self._steps[place]
-        lasted, usual = spoken_duration(length * self._window), spoken_duration(step * self._window)
-        text = f"No metrics have come{f' from {place}' * bool(place)} for {lasted}; they usually come within {usual}"
+        what = f"{place} has stopped sending metrics" if place else "All metrics have stopped"
+        text = f"{what}; they usually come at least every {spoken_duration(step * self._window)}"
         explanations = [Explanation("host", place, text, 0.9)] if place else []
         alarm = Alarm(row, KIND, place, [], length / (_STEPS * step), f"{text}.", explanations, "high")
         # So that hosts which come and go do not set the bar for one that never pauses.
-        alarm.peers = "steady" if step == 1 else "pausing"
+        alarm.peers = STEADY if step == 1 else "pausing"
         return alarm
 
 
