@@ -140,5 +140,6 @@ def test_it_beats_mahalanobis_on_real_servers(data_dir):
     """On the first machine; the benchmark scores all ten."""
     machines = [next(smd(data_dir))]
     own, peer = quality(machines, by_tierwatch), quality(machines, by_mahalanobis)
-    assert own[0] > peer[0]
-    assert own[1] > 0.695
+    assert own[0] > 1.1 * peer[0]
+    # Its ten faults cannot tell the two rankings apart: one name is worth 0.033.
+    assert own[1] > peer[1] - 0.05

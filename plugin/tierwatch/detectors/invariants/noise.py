@@ -8,6 +8,7 @@ from tierwatch.features.blocks import State
 from tierwatch.times import DAY, HOUR
 
 _DAYS = 14
+_STAYS = HOUR // 2
 _ALL_TO_QUIET = 1.5  # of chance events that come a few times a day, the mean of all days to that of the quiet ones
 _A_METRIC_A_DAY = 0.005
 """Alarms at a test's bar, on real servers. It stands in for the past during the first days."""
@@ -40,10 +41,8 @@ class NoiseRecord:
             self._peaks[test] = {start: peak for start, peak in peaks.items() if start // DAY >= self._first_day}
 
     def add(self, alarm: Alarm, time: int) -> None:
-        key = repr((alarm.kind, alarm.place, alarm.subject))
-        start, last = self._open.get(key, (time, time))
-        start = start if time - last <= self._gap else time
-        self._open[key] = [start, time]
+        start = self._start_of(alarm, time)
+        self._open[_episode(alarm)] = [start, time]
         peaks = self._peaks.setdefault(self._test_of(alarm), {})
         peaks[start] = max(peaks.get(start, 0), alarm.strength)
 
@@ -52,8 +51,8 @@ class NoiseRecord:
         today = time // DAY
         days = range(max(today - _DAYS, today if self._first_day is None else self._first_day), today)
         seen = self._rate(self._test_of(alarm), alarm.strength, days)
-        # What is steady and goes wrong is seldom noise, so it does not share the appetite with the noisy tests.
-        is_shared = seen and alarm.peers != STEADY
+        # What is steady and stays wrong is seldom noise, so it does not share the appetite with the noisy tests.
+        is_shared = seen and not (alarm.peers == STEADY and time - self._start_of(alarm, time) >= _STAYS)
         noisy_tests = sum(self._rate(test, 0, days) > 0 for test in self._peaks) if is_shared else 1
         # A test with few such alarms in the past would let through more than it has seen.
         recorded = (seen and seen + 1 / len(days)) * noisy_tests
@@ -70,6 +69,10 @@ class NoiseRecord:
         self._first_day, self._open = state["first_day"], state["open"]
         self._peaks = {test: dict(peaks) for test, peaks in state["peaks"].items()}
 
+    def _start_of(self, alarm: Alarm, time: int) -> int:
+        start, last = self._open.get(_episode(alarm), (time, time))
+        return start if time - last <= self._gap else time
+
     def _is_burst(self, alarm: Alarm) -> bool:
         return not alarm.peers and alarm.suspects[0] in self._bursty
 
@@ -81,3 +84,7 @@ class NoiseRecord:
         counts = Counter(start // DAY for start, peak in self._peaks.get(test, {}).items() if peak >= strength)
         quiet_days = sorted(counts[day] for day in days)[: -max(1, len(days) // 3)]
         return _ALL_TO_QUIET * sum(quiet_days) / max(1, len(quiet_days))
+
+
+def _episode(alarm: Alarm) -> str:
+    return repr((alarm.kind, alarm.place, alarm.subject))
