@@ -242,11 +242,12 @@ def test_a_limit_that_makes_no_sense_is_refused(limit, error):
         parse_config(f"detectors: {{invariants: {{limits: [{{metric: x{limit}}}]}}}}")
 
 
-def run_fleet(times, hosts):
+def run_fleet(times, hosts, config=None):
+    config = config or Config()
     columns = {name: np.concatenate([host[name] for host in hosts]) for name in hosts[0]}
     names = np.repeat([f"host{number}" for number in range(len(hosts))], len(times)).astype(object)
     table = Table("fleet", np.tile(times, len(hosts)).astype(float), columns, "host", names)
-    return by_kind(analyze(Config(), [table_stream(table, "fleet", Config(), True)]))
+    return by_kind(analyze(config, [table_stream(table, "fleet", config, True)]))
 
 
 def without(host, is_missing):
@@ -261,6 +262,7 @@ def test_a_host_that_stops_reporting_pages_and_one_that_is_off_every_night_does_
     assert incident["@timestamp"] == to_iso(at(7, 12.25))
     assert incident["message"].startswith("host0 has stopped sending metrics;")
     assert period_of(incident).end <= at(10)
+    assert run_fleet(times, hosts, Config(detectors={"invariants": {"silence": False}}))["incidents"] == []
 
 
 def test_a_stream_that_stops_pages_once_for_all_its_hosts():

@@ -198,7 +198,7 @@ def test_a_large_fleets_metrics_are_shared_among_streams(shipper, hours):
 def test_file_systems_get_a_limit_unless_one_is_kept_full(shipper, hours, used, is_limited):
     lines = [metricset(when, "a", "filesystem", {"mount_point": "/pool", "used.pct": used}) for when in hours]
     shipper.data_stream(f"{shipper.tag}-metricbeat", lines)
-    assert ("detectors" in proposed(shipper)["metricbeat"]) == is_limited
+    assert ("limits" in proposed(shipper)["metricbeat"]["detectors"]["invariants"]) == is_limited
 
 
 def test_a_virtual_mount_is_left_out_even_if_it_comes_later(shipper, hours):

@@ -132,7 +132,11 @@ def _system_streams(family: Family, survey: Survey) -> Iterator[Proposal]:
         stream.choose(
             "metrics", dict(selection), "Counters are read as rates, and each mount, disk and interface apart."
         )
-        stream.choose("detectors", *metric_streams.fullness_limit(own, selection))
+        detectors, reason = metric_streams.fullness_limit(own, selection)
+        if host:
+            detectors = {"invariants": {**(detectors or {}).get("invariants", {}), "silence": False}}
+            reason = f"{reason} The -reporting stream tells of a host that stops sending.".lstrip()
+        stream.choose("detectors", detectors, reason)
         stream.choose("service", "hosts")
         _choose_delay(stream, survey, host)
         yield stream
@@ -141,7 +145,7 @@ def _system_streams(family: Family, survey: Survey) -> Iterator[Proposal]:
 
 
 def _reporting_stream(family: Family, survey: Survey, name: str, metric: str) -> Proposal:
-    """To a metrics stream a missing reading is unknown, so a host that dies would page nobody."""
+    """It notices a dead host sooner than a metrics stream does, and without days of training."""
     readings = survey.narrowed({"exists": {"field": metric}})
     stream = _begin(family, Part(readings), "Counts each host's readings, to notice one that stops sending", name)
     host = _choose_entity(stream, readings)

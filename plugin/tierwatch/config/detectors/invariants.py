@@ -33,6 +33,7 @@ class InvariantsSettings:
     retire_after: Seconds = 2 * DAY
     sensitivity: float = 1.0
     limits: tuple[Limit, ...] = ()
+    silence: bool = True
 
     def __post_init__(self) -> None:
         if not 0.1 <= self.sensitivity <= 10:

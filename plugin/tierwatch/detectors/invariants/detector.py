@@ -42,6 +42,8 @@ class InvariantsDetector(Detector):
         self._window = window = context.stream.window
         self._fewest = max(FEWEST_ROWS + 2 * LAGS, min(_ENOUGH_ROWS, settings.warm_up // window))
         self._as_published = settings.method == "paper"
+        # Where a preset counts requests or jobs, the stream of those logs or jobs tells of their silence.
+        self._watches_silence = settings.silence and not (self._as_published or context.stream.metrics.preset)
         self._history = History(window)
         self._model: InvariantModel | None = None
         self._learned_at = 0
@@ -116,7 +118,8 @@ class InvariantsDetector(Detector):
         self._learned_at, self._baselines = state["learned_at"], Baselines(**state["baselines"])
         self._breaks.restore(state["breaks"])
         self._limits.restore(state["limits"])
-        self._silences.restore(state["silences"])
+        if self._watches_silence:
+            self._silences.restore(state["silences"])
         self._noise.restore(state["noise"])
         self._restarts.restore(state["restarts"])
         self._faults.restore(state["faults"])
@@ -216,8 +219,7 @@ class InvariantsDetector(Detector):
     def _retrain(self, now: int, fewest: int, findings: Findings) -> None:
         history = self._history
         renewed = self._retire() + history.find_counters(int(_COVERAGE * fewest))
-        # Where a preset counts requests or jobs, the stream of those logs or jobs tells of their silence.
-        if not (self._as_published or self.context.stream.metrics.preset):
+        if self._watches_silence:
             self._silences.learn(history, fewest)
         sound = self._sound_history(now)
         values, names = self._settled(sound, list(history.places), fewest)
