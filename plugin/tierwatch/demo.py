@@ -13,6 +13,8 @@ from tierwatch.config.connection import Connection
 from tierwatch.config.loader import parse_config
 from tierwatch.config.schema import Config
 from tierwatch.documents import KINDS
+from tierwatch.documents.incident import Incident
+from tierwatch.documents.notification import Notification
 from tierwatch.engine import analyze
 from tierwatch.engine.replay import replay
 from tierwatch.errors import TierwatchError
@@ -91,6 +93,10 @@ def _told(incident: Document) -> tuple[str, str]:
     return incident["tierwatch"]["severity"], textwrap.shorten(incident["message"], 105, placeholder=" ...")
 
 
+def notices_of(incident: Incident, store: Store) -> list[Notification]:
+    return replay(incident, store.anomalies_during(incident.streams, incident.reach), Config(timezone=ZONE))
+
+
 def print_page(site: Site, results: FolderResults) -> None:
     """The site's history pages nobody, so one of its faults is played again through the paging code."""
     store = Store(results)
@@ -103,7 +109,7 @@ def print_page(site: Site, results: FolderResults) -> None:
     incident = max(over, key=lambda item: (bool(item.symptoms[0].evidence), item.severity == "high", item.period))
     say()
     say("One of them as on-call would have been told of it:")
-    for notice in replay(incident, store.anomalies_during(incident.streams, incident.reach), Config(timezone=ZONE)):
+    for notice in notices_of(incident, store):
         say()
         say(f"  [{spoken_time(notice.time, ZONE)}] {notice.title}")
         for line in plain_body(notice).splitlines():
