@@ -359,3 +359,14 @@ def test_a_host_that_is_back_after_a_week_is_no_surge():
     site.lines.scale("a", at(3), at(12), 0)
     site.follow(3, 1, 9 * 24, 9 * 24 + 1, 9 * 24 + 3)
     assert [action for action in site.inbox.actions if action != "resolved"] == ["opened"]
+
+
+def test_a_wider_appetite_does_not_page_for_the_past_when_late_lines_come():
+    site = Site(incidents={"min_severity": "high"})
+    site.lines.scale("a", at(3, 1), at(3, 1.5), 3)
+    site.lines.scale("b", at(3, 0.5), at(3, 0.75), 0.9)
+    site.follow(3, 0, 1.5, 12)
+    del site.settings["incidents"]
+    site.lines.scale("b", at(3, 0.5), at(3, 0.75), 1)
+    site.run(3, 13)
+    assert ([incident.catch_up for incident in site.incidents], site.told) == ([True], [])

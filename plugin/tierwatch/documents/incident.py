@@ -34,6 +34,8 @@ class Symptom:
     selector: dict[str, Any] | None = None
     catch_up: bool = False
     ongoing: bool = False
+    widespread: bool = False
+    """The same fault is at several places. Its span is then that of them all, and seeing one is seeing all."""
 
     @property
     def key(self) -> tuple[str, str, str, str]:
@@ -42,7 +44,8 @@ class Symptom:
     def is_same_as(self, seen: "Symptom") -> bool:
         """Whether someone who saw `seen` knows of this."""
         is_alike = (self.stream, self.kind, self.subject) == (seen.stream, seen.kind, seen.subject)
-        return is_alike and seen.place in (self.place, self.entity) and self.span.overlaps(seen.period)
+        is_there = seen.widespread or seen.place in (self.place, self.entity)
+        return is_alike and is_there and self.span.overlaps(seen.period)
 
 
 @dataclass(frozen=True)

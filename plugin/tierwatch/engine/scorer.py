@@ -101,6 +101,13 @@ class StreamScorer:
             "detectors": {name: detector.save() for name, detector in self._detectors.items()},
         }
 
+    def joined_to(self, others: State) -> State:
+        """The state of other detectors at the same instant, with these added."""
+        own = self.save()
+        # A message that the source no longer counted would seem to have stopped.
+        text = {_TEXT: own[_TEXT]} if _TEXT in own else {}
+        return {**others, **text, "detectors": {**others["detectors"], **own["detectors"]}}
+
     def restore(self, state: State) -> None:
         """A detector that the state lacks, as one saved before it existed does, begins its warm-up."""
         for key, builder in self._builders.items():

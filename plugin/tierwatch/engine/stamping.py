@@ -20,15 +20,18 @@ class Stamper:
         for window in findings.windows if self._mutes else ():
             window.muted = self._mutes.find(window.entity, window.period) is not None
         for anomaly in findings.anomalies:
-            anomaly.muted = self._is_muted(anomaly)
+            self._apply_mutes(anomaly)
             anomaly.catch_up = bool(anomaly.known < now - self._lateness)
             anomaly.notable = bool(self._appetite.admits(anomaly))
             self._settle(anomaly)
 
-    def _is_muted(self, anomaly: Anomaly) -> bool:
-        if self._mutes.find(anomaly.entity, anomaly.period):
-            return True
-        return bool(anomaly.blamed) and all(self._mutes.find(place, anomaly.period) for place in anomaly.blamed)
+    def _apply_mutes(self, anomaly: Anomaly) -> None:
+        """One that is muted in part leaves those places out, or they would page once their mute is removed."""
+        blamed = anomaly.blamed
+        unmuted = [place for place in blamed if not self._mutes.find(place, anomaly.period)]
+        anomaly.muted = bool(self._mutes.find(anomaly.entity, anomaly.period) or (blamed and not unmuted))
+        if not anomaly.muted and unmuted != blamed:
+            anomaly.places = unmuted
 
     def _settle(self, anomaly: Anomaly) -> None:
         """Into the form that is stored, so that an anomaly reads back as it was written."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from tierwatch.documents.findings import Anomaly, rank
 from tierwatch.documents.incident import Series, series_of
+from tierwatch.incidents.spreading import CROWD
 from tierwatch.incidents.symptoms import silences_stream
 from tierwatch.times import DAY, HOUR
 
-_CROWD = 3  # this many entities of one stream that fail alike and at once have a common cause
 _LOW_KEEPS_OPEN = DAY
 
 
@@ -126,18 +126,25 @@ def _related(member: Member, groups: list[Group], beginning: bool) -> list[Group
         if silent_together or (member.start - group.opener.start <= HOUR and _spreads_to(member, firsts)):
             related.append(group)
         elif group.began_with(member):
-            if any(first.service == member.service and first.stream != member.stream for first in firsts):
+            if any(_is_another_view(member, first) for first in firsts):
                 related.append(group)
             for first in firsts:
                 if (first.stream, first.kind) == (member.stream, member.kind):
                     alike[first.entity] = group
-    return related + (list(alike.values()) if len(alike) >= _CROWD - 1 else [])
+    return related + (list(alike.values()) if len(alike) >= CROWD - 1 else [])
+
+
+def _is_another_view(member: Member, first: Member) -> bool:
+    """Another log of the service; or another detector on the same log, where one of them names no place."""
+    if first.stream != member.stream:
+        return first.service == member.service
+    return first.anomaly.origin.detector != member.anomaly.origin.detector and not (first.places and member.places)
 
 
 def _spreads_to(member: Member, firsts: list[Member]) -> bool:
     """The same symptom, seen already on several hosts or in another log of the service, may show here later."""
     same = [first for first in firsts if (first.service, first.kind) == (member.service, member.kind)]
-    return len({first.entity for first in same}) >= _CROWD - 1 or any(first.stream != member.stream for first in same)
+    return len({first.entity for first in same}) >= CROWD - 1 or any(first.stream != member.stream for first in same)
 
 
 def _order(member: Member) -> tuple[int, int, Series, str, str]:

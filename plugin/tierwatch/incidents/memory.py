@@ -134,6 +134,9 @@ class VerdictMemory:
         earlier = [verdict for verdict in verdicts if verdict.period.end <= start]
         if not earlier or any(verdict.period.start <= start < verdict.period.end for verdict in verdicts):
             return anomaly.severity, []
+        judged = (seen.severity for seen in earlier[-1].symptoms if seen.subject == anomaly.subject)
+        if _calls_harmless(earlier[-1]) and rank(anomaly.severity) > max(map(rank, judged)):
+            return anomaly.severity, []
         return "low" if _calls_harmless(earlier[-1]) else earlier[-1].severity or anomaly.severity, earlier[-1:]
 
     def _severity(self, anomaly: Anomaly, judged: list[_Judged]) -> tuple[Severity, list[Verdict]]:

@@ -11,6 +11,8 @@ from tierwatch.documents.responses import Acknowledgement, Verdict
 
 IsMuted = Callable[[Symptom, float], bool]
 """Whether a mute covers the symptom's place at an instant."""
+Audience = Callable[[Symptom], set[str]]
+"""The channels that routes give the symptom to."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,12 @@ class Decision:
 
 
 def decide(
-    incident: Incident, record: Record, is_muted: IsMuted, now: float, remind_every: int | None = None
+    incident: Incident,
+    record: Record,
+    is_muted: IsMuted,
+    now: float,
+    remind_every: int | None = None,
+    audience: Audience = lambda symptom: set(),
 ) -> Decision | None:
     """The next thing to tell. Ask again once it is on record: a fault may be found and be over in one cycle."""
     is_told_open = record.is_told_open(incident.id)
@@ -57,7 +64,8 @@ def decide(
         return Decision("retracted") if is_told_open else None
     pageable = [symptom for symptom in incident.symptoms if _may_page(symptom, incident, record, is_muted)]
     seen = _seen(incident, record)
-    if news := [symptom for symptom in pageable if _is_news(symptom, seen)]:
+    is_open = incident.status == "open"
+    if news := [item for item in pageable if _is_news(item, seen) or (is_open and _is_unheard(item, seen, audience))]:
         return Decision("escalated" if record.pages else "opened", news)
     if incident.status == "closed":
         return Decision("resolved") if is_told_open and not _goes_on_muted(incident, record, is_muted) else None
@@ -86,7 +94,15 @@ def _goes_on_muted(incident: Incident, record: Record, is_muted: IsMuted) -> boo
 def _seen(incident: Incident, record: Record) -> list[Symptom]:
     seen = [*record.acknowledged, *(symptom for page in record.pages for symptom in page.symptoms)]
     # A page of format 1 names no symptoms. It stands for all that the incident had at the upgrade.
-    inherited = [symptom for symptom in incident.symptoms if symptom.span.start < (incident.inherited_until or 0)]
+    upgrade = incident.inherited_until or 0
+    inherited = [symptom for symptom in incident.symptoms if symptom.span.start < upgrade]
+    # It knew no subjects, so what goes on at those places may now be found under a new name.
+    troubled = {(symptom.stream, symptom.place) for symptom in inherited}
+    inherited += [
+        symptom
+        for symptom in incident.symptoms
+        if symptom.subject and symptom.span.start == upgrade and (symptom.stream, symptom.place) in troubled
+    ]
     for page in record.pages:
         if not page.symptoms:
             seen += [replace(symptom, severity=page.severity) for symptom in inherited]
@@ -96,9 +112,21 @@ def _seen(incident: Incident, record: Record) -> list[Symptom]:
 def _is_news(symptom: Symptom, seen: Sequence[Symptom]) -> bool:
     """A symptom that nobody has seen, or one that makes its place worse than anything told of it."""
     names = symptom.place, symptom.entity
-    at_its_place = [other for other in seen if other.place in names and other.stream == symptom.stream]
+    at_its_place = [
+        other
+        for other in seen
+        if (other.place in names and other.stream == symptom.stream) or (other.widespread and symptom.is_same_as(other))
+    ]
     is_worse = all(rank(symptom.severity) > rank(other.severity) for other in at_its_place)
     return is_worse or not any(map(symptom.is_same_as, at_its_place))
+
+
+def _is_unheard(symptom: Symptom, seen: Sequence[Symptom], audience: Audience) -> bool:
+    """A widespread fault is still news to a channel that is routed only the place which it has now reached."""
+    same = [other for other in seen if symptom.is_same_as(other)] if symptom.widespread else []
+    if not same or any(other.place == symptom.place for other in same):
+        return False
+    return bool(audience(symptom).difference(*map(audience, same)))
 
 
 def _is_answered(symptom: Symptom, record: Record) -> bool:

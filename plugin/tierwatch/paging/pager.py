@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 from tierwatch.config.schema import Config
 from tierwatch.documents.incident import Incident, Symptom
@@ -12,7 +12,7 @@ from tierwatch.documents.responses import Verdict
 from tierwatch.incidents.summary import Link
 from tierwatch.mutes import MuteSchedule
 from tierwatch.paging.decision import IsMuted, Record, decide
-from tierwatch.paging.routing import addressed
+from tierwatch.paging.routing import addressed, audience
 from tierwatch.paging.wording import word_notice
 from tierwatch.store.store import Store
 from tierwatch.times import Period
@@ -23,11 +23,12 @@ def page(
 ) -> set[str]:
     """Returns the ids of those that now stand told as open."""
     records, is_muted = read_records(store, incidents, verdicts), _mute_test(config)
+    routed_to = partial(audience, config.alerts)
     notices: list[Notification] = []
     open_symptoms = [symptom for incident in incidents if incident.status == "open" for symptom in incident.symptoms]
     for incident in incidents:
         record = replace(records[incident.id], open_symptoms=open_symptoms)
-        while decision := decide(incident, record, is_muted, now, config.alerts.remind_every):
+        while decision := decide(incident, record, is_muted, now, config.alerts.remind_every, routed_to):
             # Clocks of two workers may differ, and notices are delivered in order of time.
             time = max([now, *(earlier.time for earlier in record.notices)])
             notice = word_notice(incident, decision, record, time, config.timezone, link)

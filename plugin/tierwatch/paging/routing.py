@@ -19,6 +19,12 @@ def addressed(notice: Notification, alerts: Alerts, earlier: Sequence[Notificati
     return replace(notice, text=chat_text(notice), deliveries=dict.fromkeys(channels, Delivery()))
 
 
+def audience(alerts: Alerts, symptom: Symptom) -> set[str]:
+    """The channels whose routes take an escalation for the symptom."""
+    taking = (route for route in alerts.routes if "escalated" not in route.skip and _matches(route, symptom, ()))
+    return {channel for route in taking for channel in route.channels}
+
+
 def _is_for(channel: str, notice: Notification, alerts: Alerts, is_informed: bool) -> bool:
     routes = [route for route in alerts.routes if channel in route.channels]
     taking = [route for route in routes if notice.action not in route.skip] if routes else [Route((channel,))]

@@ -69,6 +69,8 @@ def _page(incident: Incident, symptoms: Sequence[Symptom], now: float, zone: str
         f"Since {spoken_time(since, zone)} ({spoken_duration(max(0, now - since))} ago).",
         f"To acknowledge: tierwatch ack {incident.id}",
     ]
+    if any(symptom.widespread for symptom in symptoms):
+        advice.insert(1, "It is on several hosts. Further ones page only if it gets worse.")
     return with_others(lead.message, others), list(dict.fromkeys(details)), advice
 
 

@@ -94,15 +94,16 @@ def symptom_json(symptom: Symptom) -> Document:
     fields = {**attributes(symptom, _SYMPTOM), **period_json(symptom.period)}
     if symptom.span != symptom.period:
         fields["span"] = period_json(symptom.span)
+    if symptom.widespread:
+        fields["widespread"] = True
     if symptom.selector:
         fields["selector"] = json.dumps(symptom.selector)
     return fields
 
 
 def read_symptom(fields: Document) -> Symptom:
-    symptom = Symptom(
-        period=read_period(fields), span=read_period(fields.get("span", fields)), **picked(fields, _SYMPTOM)
-    )
+    period, span = read_period(fields), read_period(fields.get("span", fields))
+    symptom = Symptom(period=period, span=span, **picked(fields, (*_SYMPTOM, "widespread")))
     return replace(symptom, selector=json.loads(fields["selector"])) if "selector" in fields else symptom
 
 

@@ -89,7 +89,8 @@ def _carried_over(old: Document, fresh: Document) -> Document:
     """Scoring a window again changes neither when it was found, nor that it was under a mute."""
     document = orjson.loads(json_line(fresh))
     document["event"]["created"] = old["event"]["created"]
-    if old["tierwatch"].get("catch_up") is False:
+    # One that only now is worth a look was not found in time.
+    if old["tierwatch"].get("catch_up") is False and old["tierwatch"].get("notable") is not False:
         document["tierwatch"]["catch_up"] = False
     if old["tierwatch"].get("muted"):
         document["tierwatch"]["muted"] = True

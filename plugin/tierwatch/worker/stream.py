@@ -166,8 +166,7 @@ class StreamPass:
                     checkpoint.learners = replace(learners, snapshot=snapshot)
                     self._commit(checkpoint)
                     return False
-            state["detectors"].update(scorer.save()["detectors"])
-            oldest = self._snapshots.save(oldest.at, state)
+            oldest = self._snapshots.save(oldest.at, scorer.joined_to(state))
         if detectors:
             checkpoint.snapshots = [oldest]
         checkpoint.fingerprint, checkpoint.learners = self._fingerprint, None
