@@ -326,14 +326,27 @@ def test_what_was_acknowledged_and_retracted_is_told_when_it_comes_back(site):
     assert [places for _, *places in site.told[2:]] == [["a"]]
 
 
-def test_muting_a_dead_host_does_not_resolve_it(site):
+@pytest.mark.parametrize("muted_at", [2, 2.1])
+def test_muting_a_dead_host_does_not_resolve_it(site, muted_at):
     site.lines.scale("a", at(3, 1), at(3, 8), 0)
     site.run(3, 2)
-    site.store.write_mute(StoredMute("m", at(3, 2), Mute("a", start=at(3, 2), end=at(3, 9))))
+    site.store.write_mute(StoredMute("m", at(3, 2), Mute("a", start=at(3, muted_at), end=at(3, 9))))
     site.follow(3, 2.25, 5, 8)
     assert site.inbox.actions == ["opened"]
     site.run(3, 11)
     assert site.inbox.actions == ["opened", "resolved"]
+
+
+def test_taking_out_the_mute_of_a_host_that_is_still_dead_resolves_nothing(site):
+    site.lines.scale("a", at(3, 1), at(3, 12), 0)
+    site.run(3, 2)
+    site.settings["mutes"] = [mute("a", at(3, 2), at(3, 6))]
+    site.follow(3, 2.25, 5, 6.5)
+    del site.settings["mutes"]
+    site.follow(3, 7, 10)
+    assert site.inbox.actions == ["opened", "opened"]
+    site.run(3, 15)
+    assert site.inbox.actions[2:] == ["resolved", "resolved"]
 
 
 def test_a_broken_channel_s_pages_go_to_the_one_that_replaces_it(site):

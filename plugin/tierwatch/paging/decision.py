@@ -22,8 +22,8 @@ class Record:
     notices: Sequence[Notification] = ()
     acknowledgements: Sequence[Acknowledgement] = ()
     verdicts: Sequence[Verdict] = ()
-    open_symptoms: Sequence[Symptom] = ()
-    """Those of every incident that is open now."""
+    goes_on_muted: bool = False
+    """A mute has moved the fault's later windows into another incident. That is no recovery."""
 
     def notices_of(self, incident_id: str) -> list[Notification]:
         return sorted((item for item in self.notices if item.incident_id == incident_id), key=lambda n: n.sequence)
@@ -68,7 +68,7 @@ def decide(
     if news := [item for item in pageable if _is_news(item, seen) or (is_open and _is_unheard(item, seen, audience))]:
         return Decision("escalated" if record.pages else "opened", news)
     if incident.status == "closed":
-        return Decision("resolved") if is_told_open and not _goes_on_muted(incident, record, is_muted) else None
+        return Decision("resolved") if is_told_open and not record.goes_on_muted else None
     if not is_told_open:
         # It was told as over, and it is not. Whoever had answered it thinks so too.
         return Decision("escalated", pageable) if pageable and record.pages else None
@@ -83,12 +83,6 @@ def _may_page(symptom: Symptom, incident: Incident, record: Record, is_muted: Is
     is_under_mute = is_muted(symptom, symptom.period.start) and is_muted(symptom, symptom.period.end - 1)
     is_dismissed = any(verdict.dismisses(symptom) for verdict in record.verdicts)
     return not (incident.muted or is_under_mute or symptom.catch_up or is_dismissed)
-
-
-def _goes_on_muted(incident: Incident, record: Record, is_muted: IsMuted) -> bool:
-    """A mute moves a fault's later windows into another incident. That is no recovery."""
-    cut_short = {symptom.key for symptom in incident.symptoms if is_muted(symptom, symptom.period.end)}
-    return any(symptom.key in cut_short for symptom in record.open_symptoms)
 
 
 def _seen(incident: Incident, record: Record) -> list[Symptom]:

@@ -1,7 +1,7 @@
 """Puts on record all that is still to be told of some incidents."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from functools import cache, partial
 
@@ -25,9 +25,11 @@ def page(
     records, is_muted = read_records(store, incidents, verdicts), _mute_test(config)
     routed_to = partial(audience, config.alerts)
     notices: list[Notification] = []
-    open_symptoms = [symptom for incident in incidents if incident.status == "open" for symptom in incident.symptoms]
+    open_keys = {symptom.key for incident in incidents if incident.status == "open" for symptom in incident.symptoms}
     for incident in incidents:
-        record = replace(records[incident.id], open_symptoms=open_symptoms)
+        record = records[incident.id]
+        if incident.status == "closed" and record.is_told_open(incident.id):
+            record = replace(record, goes_on_muted=_goes_on_muted(store, incident, open_keys))
         while decision := decide(incident, record, is_muted, now, config.alerts.remind_every, routed_to):
             # Clocks of two workers may differ, and notices are delivered in order of time.
             time = max([now, *(earlier.time for earlier in record.notices)])
@@ -69,6 +71,18 @@ def read_records(store: Store, incidents: Sequence[Incident], verdicts: Sequence
         for heir in heirs[acknowledgement.incident_id]:
             acknowledgements[heir].append(acknowledgement)
     return {item.id: Record(notices[item.id], acknowledgements[item.id], verdicts) for item in incidents}
+
+
+def _goes_on_muted(store: Store, incident: Incident, open_keys: Set[tuple[str, str, str, str]]) -> bool:
+    """The anomalies say so, and not the mutes: those cover whole windows, and may have been removed since."""
+    return any(
+        anomaly.muted
+        and (anomaly.kind, anomaly.subject) == (symptom.kind, symptom.subject)
+        and symptom.place in (anomaly.entity, *anomaly.blamed)
+        for symptom in incident.symptoms
+        if symptom.key in open_keys
+        for anomaly in store.anomalies_during([symptom.stream], Period(symptom.period.end, incident.open_until))
+    )
 
 
 def _mute_test(config: Config) -> IsMuted:
