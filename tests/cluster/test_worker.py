@@ -155,7 +155,9 @@ def test_workers_share_the_streams(rig):
         thread.start()
     for thread in threads:
         thread.join()
-    assert sum(outcome.progress.documents["windows"] for outcome in outcomes) == 4 * 2 * 287
+    assert (
+        sum(outcome.progress.documents["windows"] for outcome in outcomes) == 4 * (2 + 1) * 287
+    )  # two hosts, and messages
     for config in (shared, alone):
         rig.run(config, at(3))
     assert rig.results(shared) == rig.results(alone)
