@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.made import MONDAY, at, by_kind, during, openings, run_documents, run_table
 from tierwatch.config.loader import parse_config
+from tierwatch.config.metrics import MetricSelection
 from tierwatch.config.schema import Config
 from tierwatch.documents import period_of
 from tierwatch.engine import analyze
@@ -309,3 +310,13 @@ def test_a_restless_fleet_stays_quiet_and_its_full_disk_pages():
     assert len({item["tierwatch"]["entity"] for item in results["anomalies"]}) > 20
     assert len(late) <= 3 * 4
     assert [item["@timestamp"] for item in late if "host7:disk" in item["message"]] == [to_iso(at(8, 0.25))]
+
+
+def test_a_few_jobs_of_a_rare_status_are_left_to_the_job_detector():
+    times = [*range(MONDAY, at(8), 450), *range(at(7), at(7, 2), 900)]
+    statuses = ["completed"] * (len(times) - 8) + ["cancelled"] * 8
+    jobs = [("cancelled", MONDAY), *zip(statuses, times, strict=True)]
+    rows = ({"@timestamp": to_iso(time), "job": {"ce": "ce1", "status": status}} for status, time in jobs)
+    results = run_documents(rows, kind="metrics", entity=None, metrics=MetricSelection(preset="jobs"))
+    assert results["windows"][-1]["tierwatch"]["severity"] == "normal"
+    assert not results["incidents"]

@@ -62,6 +62,8 @@ class MetricBlock:
     """Shape (window, metric). NaN is unknown."""
     restarts: frozenset[tuple[int, str]] = frozenset()
     """The start of each window in which a counter fell, with its place."""
+    tallies: frozenset[str] = frozenset()
+    """The metrics that count requests or jobs."""
 
     @property
     def size(self) -> int:

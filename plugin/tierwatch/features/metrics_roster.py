@@ -43,7 +43,7 @@ class Roster:
     def block(self, windows: Grid, found: Mapping[str, Series], counted: np.ndarray) -> MetricBlock:
         """`counted` marks the windows in which counts are known."""
         columns: dict[str, np.ndarray] = {}
-        places: dict[str, str] = {}
+        members: dict[str, _Member] = {}
         days = np.arange(windows.start, windows.end, windows.step) // DAY
         edges = [*np.unique(days, return_index=True)[1], len(days)]
         patience = max(_FORGOTTEN_AFTER_DAYS, 10 * windows.step // DAY)
@@ -53,7 +53,7 @@ class Roster:
             joined = self._admit(found, start, end, day)
             for name, member in self._members.items():
                 if name not in columns:
-                    columns[name], places[name] = np.full(len(days), np.nan), member.place
+                    columns[name], members[name] = np.full(len(days), np.nan), member
                 rows = slice(joined.get(name, start), end)
                 values = found[name].values[rows] if name in found else columns[name][rows]
                 columns[name][rows] = (
@@ -62,7 +62,9 @@ class Roster:
         names = sorted(name for name, column in columns.items() if not np.isnan(column).all())
         table = np.array([columns[name] for name in names]).reshape(len(names), len(days)).T
         restarts = frozenset((start, series.place) for series in found.values() for start in series.restarts)
-        return MetricBlock(windows, names, [places[name] for name in names], np.ascontiguousarray(table), restarts)
+        places = [members[name].place for name in names]
+        tallies = frozenset(name for name in names if members[name].is_count)
+        return MetricBlock(windows, names, places, np.ascontiguousarray(table), restarts, tallies)
 
     def _admit(self, found: Mapping[str, Series], start: int, end: int, day: int) -> dict[str, int]:
         """The window in which each of the day's new members joined."""

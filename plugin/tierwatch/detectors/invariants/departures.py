@@ -1,7 +1,7 @@
 """Metrics that leave their own past: several at once, one by far, or one that stands still."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,8 +43,10 @@ class Departures:
         # Or a disk's bytes and its percentage would each account for the other.
         self._is_load &= ~np.isin(self._names, self.baselines.unloaded)
 
-    def alarms(self, groups: Groups) -> list[Alarm]:
-        return [*self._far(), *self._stuck(), *self._shifts(groups)]
+    def alarms(self, groups: Groups, tallies: Set[str]) -> list[Alarm]:
+        # One tally says little by itself: users come and go, and its log or job stream knows the noise of counting.
+        is_measured = np.array([name not in tallies for name in self._names])
+        return [*self._far(is_measured), *self._stuck(is_measured), *self._shifts(groups)]
 
     def _shifts(self, groups: Groups) -> Iterator[Alarm]:
         """Three signs must agree: a jump from the last windows, a level off the usual one, and a strange score."""
@@ -71,12 +73,12 @@ class Departures:
                 others = [self._names[metric] for metric in moved[1:]]
                 yield about_metrics(row, "metric_shift", place, float(strength[row]), clauses, others)
 
-    def _far(self) -> Iterator[Alarm]:
+    def _far(self, is_measured: np.ndarray) -> Iterator[Alarm]:
         compared, (low, high) = self.compared, self.baselines.ranges
         lasts = compared.beyond_for >= max(2, math.ceil(_FAR_FOR / self.baselines.window))
         # What only grows may be a disk, and fill in one window: its growth counts if it is far even for a whole day.
         leaps = self._is_counter & (compared.beyond * self.sensitivity > max(2, DAY / self.baselines.window))
-        far = (lasts & ~self._is_load) | leaps
+        far = ((lasts & ~self._is_load) | leaps) & is_measured
         for row in np.flatnonzero(far.any(axis=1)).tolist():
             for metrics in onsets(np.flatnonzero(far[row]), compared.beyond_for[row], self._places):
                 subject = self._names[metrics[0]]
@@ -91,11 +93,11 @@ class Departures:
                 alarm.subject, alarm.peers = subject, STEADY if is_steady else ""
                 yield alarm
 
-    def _stuck(self) -> Iterator[Alarm]:
+    def _stuck(self, is_measured: np.ndarray) -> Iterator[Alarm]:
         compared = self.compared
         needed = np.maximum(_PAUSES * self.baselines.pauses, _STILL_FOR / self.baselines.window)
         strength = compared.still_for / needed * self.sensitivity
-        stuck = (strength >= 1) & (compared.still_for > 1) & ~(self._is_counter & (compared.values != 0))
+        stuck = is_measured & (strength >= 1) & (compared.still_for > 1) & ~(self._is_counter & (compared.values != 0))
         # A gauge on its floor, such as a pool at its least size, is idle. One at zero may be dead.
         stuck &= (compared.values != self.baselines.ranges[0]) | (compared.values == 0)
         for row in np.flatnonzero(stuck.any(axis=1)).tolist():

@@ -73,7 +73,7 @@ class InvariantsDetector(Detector):
             alarms = (
                 [*self._limits.alarms(block, rows), *self._silences.alarms(block, rows)] if start >= trained_at else []
             )
-            self._judge(run, alarms, restarts, findings)
+            self._judge(run, block.tallies, alarms, restarts, findings)
             if due or run.end == trained_at:
                 self._history.keep_last(self._most_rows())
                 if run.end >= trained_at:
@@ -139,7 +139,14 @@ class InvariantsDetector(Detector):
             restarts.setdefault(start, []).append(place)
         return restarts
 
-    def _judge(self, run: Grid, alarms: list[Alarm], restarts: dict[int, list[str]], findings: Findings) -> None:
+    def _judge(
+        self,
+        run: Grid,
+        tallies: frozenset[str],
+        alarms: list[Alarm],
+        restarts: dict[int, list[str]],
+        findings: Findings,
+    ) -> None:
         model, history = self._model, self._history
         muted = history.excluded[-len(run) :].copy()
         if model:
@@ -151,7 +158,7 @@ class InvariantsDetector(Detector):
             self._breaks.turn_to(model, checked, readings, compared.level)
             if not self._as_published:
                 departures = Departures(model, self._baselines, history, checked, compared, self.settings.sensitivity)
-                alarms += departures.alarms(groups)
+                alarms += departures.alarms(groups, tallies)
         self._restarts.forget_before(run.start)
         self._faults.forget_before(run.start)
         by_row: dict[int, list[Alarm]] = {}
