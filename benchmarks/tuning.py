@@ -41,7 +41,8 @@ def score(everything: list, replay: Replay, choice: Choice) -> np.ndarray:
 
 
 def contenders(known: list, unseen: list) -> Iterator[tuple[str, np.ndarray]]:
-    judged = list(replayed(unseen))
+    # In the order in which `tune` reads files, on which eGFC's rules depend.
+    known, judged = sorted(known, key=lambda series: series.times.min()), list(replayed(unseen))
     with patch.object(EGFC, "learn_and_object", return_value={}):
         yield "without eGFC", score(unseen, Replay(Config(), judged), {})
     replay = Replay(Config(), judged)
