@@ -8,7 +8,7 @@ from tierwatch.config.schema import Config
 from tierwatch.engine import analyze
 from tierwatch.files.options import ReadOptions
 from tierwatch.files.streams import open_streams
-from tierwatch.simulator import Fault, Site
+from tierwatch.simulator import Fault, Site, plan_site
 from tierwatch.simulator.jobs import make_jobs
 from tierwatch.times import HOUR, to_iso
 
@@ -56,6 +56,13 @@ def test_a_trickle_from_one_ce_does_not_hide_that_the_site_has_stopped_on_its_fi
     (incident,) = run_documents([*make_jobs(site), *trickle], config, kind="jobs", entity=None)["incidents"]
     assert incident["tierwatch"]["kinds"] == ["flow_stop"]
     assert incident["@timestamp"] <= to_iso(at(5, 13.5))
+
+
+def test_a_ce_whose_queue_was_always_long_does_not_page_on_the_first_day():
+    site = plan_site(309, 1_780_099_200)
+    jobs = make_jobs(site)
+    first_day = (job for job in jobs if job["@timestamp"] < to_iso(site.start + 18 * HOUR))
+    assert run_documents(first_day, kind="jobs", entity=None)["incidents"] == []
 
 
 def test_a_repeated_black_hole_pages_each_time():

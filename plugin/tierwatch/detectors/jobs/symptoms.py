@@ -24,7 +24,7 @@ _FEWEST = 12.0
 _MARGIN, _STRETCH = 1.5, 2.0
 _WEIGHT_IN_FAULT = 0.25  # enough that a lasting change is accepted in the end
 _ENOUGH_JOBS = 200
-_OWN_JOBS = 50
+_OWN_JOBS, _TELLING_JOBS = 50, 10  # a few jobs are enough to show that a CE's queue is always long
 _MEMORY, _REACH_MEMORY, _EVIDENCE_MEMORY = 2 * WEEK, 60 * DAY, 6 * HOUR
 _TABLES = ("learned", "pending", "evidence", "reach", "run", "mass", "peak", "paged")
 
@@ -160,7 +160,7 @@ class SymptomWatch:
         median, ninth = (_EDGES[_quantile(self._learned, share)] for share in (0.5, 0.9))
         slow = np.maximum(np.maximum(_SLOW_TIMES_MEDIAN * median, _SLOW_TIMES_NINTH_DECILE * ninth), NEVER_SLOW)
         jobs = self._learned.sum(axis=2)
-        return np.maximum(slow[0] * (jobs < _ENOUGH_JOBS), slow * (jobs >= _OWN_JOBS))
+        return np.maximum(slow[0] * (jobs < _ENOUGH_JOBS), slow * (jobs >= _TELLING_JOBS))
 
     def _settle(self) -> None:
         self._first_bad = np.searchsorted(_EDGES, self._slow_seconds()) + 1
