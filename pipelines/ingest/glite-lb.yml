@@ -8,6 +8,7 @@ processors:
         DG.JOBID: job_id
         DG.EVNT: event
         DG.SOURCE: source
+        DG.USER: user
         DG.SEQCODE: seqcode
         DG.MATCH.DEST_ID: dest_id
         DG.REGJOB.JOBTYPE: job_type
