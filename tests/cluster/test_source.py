@@ -92,7 +92,7 @@ def test_thousands_of_jobs_with_one_timestamp_come_once_and_in_a_stable_order(ri
     rig.add(jobs[::-1])
     stream = Stream("s", rig.index, "jobs")
     paged, read = (
-        JobBuilder(stream, source).build(GRID, GRID.period).ids.tolist()
+        JobBuilder(stream, source).build(GRID, GRID.period).jobs.ids.tolist()
         for source in (ClusterSource(rig.cluster, stream), source_of(stream, jobs))
     )
     assert (paged, sorted(paged)) == (read, ids)
