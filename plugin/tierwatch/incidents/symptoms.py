@@ -13,6 +13,7 @@ from tierwatch.times import Period
 _LONGEST_EVIDENCE = 300
 _FALLS = ("silence", "drop")
 _INDIRECT = "broken_invariants"
+_MANY_METRICS = "metric_shift"
 
 
 @dataclass
@@ -107,7 +108,7 @@ def silences_stream(anomaly: Anomaly) -> bool:
 
 
 def most_telling_first(anomalies: Iterable[Anomaly]) -> list[Anomaly]:
-    """A symptom seen directly says more than the relations it breaks, and the longest silence says most."""
+    """A symptom seen directly says more than the metrics or relations it upsets, and the longest silence says most."""
     in_order = sorted(anomalies, key=lambda item: (item.period, series_of(item), item.kind, item.subject))
     silent_since: dict[tuple[object, int], int] = {}
     for anomaly in in_order:
@@ -119,7 +120,10 @@ def most_telling_first(anomalies: Iterable[Anomaly]) -> list[Anomaly]:
         is_direct, end = anomaly.kind != _INDIRECT, anomaly.period.end
         strength = anomaly.score if is_direct else anomaly.details.get("invariants", {}).get("strain", anomaly.score)
         silent_for = end - silent_since[series_of(anomaly), end] if anomaly.kind == "silence" else 0
-        return anomaly.notable, is_direct, rank(anomaly.severity), silences_stream(anomaly), silent_for, strength
+        plainness = is_direct + (anomaly.kind not in (_INDIRECT, _MANY_METRICS))
+        gravity = rank(anomaly.severity), silences_stream(anomaly), silent_for
+        # Two detectors' scores do not compare, and lines or jobs read more easily than a metric's name.
+        return anomaly.notable, plainness, gravity, anomaly.origin.detector != "invariants", strength
 
     return sorted(in_order, key=telling, reverse=True)
 

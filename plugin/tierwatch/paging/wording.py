@@ -75,7 +75,7 @@ def _page(incident: Incident, symptoms: Sequence[Symptom], now: float, zone: str
 
 
 def _ending(incident: Incident, record: Record, zone: str) -> tuple[str, list[str], list[str]]:
-    told = record.pages[0].message
+    told = f"Was: {record.pages[0].message}"
     if incident.superseded_by:
         return told, [], [f"It is one fault with incident {incident.superseded_by}; follow that one."]
     if incident.status == "retracted":

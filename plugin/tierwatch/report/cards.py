@@ -122,7 +122,9 @@ class Card:
         if detector == "jobs":
             return [candidate(f"{stream}, all CEs", self._job_figure(kind), detector, [ALL])]
         if detector != "log_rate" and kind != "message_stopped":
-            return [candidate(series[0].name, _FIGURES.get(detector, figures.SCORE), detector, [entity])]
+            scored = ALL if detector == "invariants" else entity  # its windows are the whole stream's
+            title = Series(stream, detector, scored).name
+            return [candidate(title, _FIGURES.get(detector, figures.SCORE), detector, [scored])]
         figure = _rate_figure(detector, kind, worst.message if worst else self.incident["message"])
         hosts = [one.entity for one in series] if entity != ALL else list(worst.places[:_MOST_SUMMED] if worst else ())
         whole = candidate(stream, figure, "log_rate", [ALL])
