@@ -67,8 +67,10 @@ def _dialect(lines: Sequence[str], is_time: Callable[[str], bool]) -> Dialect | 
             rows = [(reader.line_num, row) for row in islice(reader, 200) if any(cell.strip() for cell in row)]
         except csv.Error:
             continue
+        if not any(is_data(row) for _, row in rows[: _MOST_TITLE_LINES + 1]):
+            continue
         timed = [position for position, (_, row) in enumerate(rows) if is_data(row)]
-        if not timed or timed[0] > _MOST_TITLE_LINES or 2 * len(timed) < len(rows) - timed[0]:
+        if 2 * len(timed) < len(rows) - timed[0]:
             continue
         width, votes = Counter(len(rows[position][1]) for position in timed).most_common(1)[0]
         first = next(position for position in timed if len(rows[position][1]) == width)
