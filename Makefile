@@ -7,7 +7,7 @@ demo: .venv/.product
 	$(BIN)/tierwatch demo
 
 test: .venv/.tools
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

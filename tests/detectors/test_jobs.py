@@ -5,12 +5,13 @@ import pytest
 
 from tests.support.made import MONDAY, at, by_kind, run_documents
 from tierwatch.config.schema import Config
+from tierwatch.documents import period_of
 from tierwatch.engine import analyze
 from tierwatch.files.options import ReadOptions
 from tierwatch.files.streams import open_streams
 from tierwatch.simulator import Fault, Site, plan_site
 from tierwatch.simulator.jobs import make_jobs
-from tierwatch.times import HOUR, to_iso
+from tierwatch.times import HOUR, from_iso, to_iso
 
 
 @cache
@@ -102,6 +103,18 @@ def test_a_breakpoint_is_reported_once_as_context():
     assert onset["after"]["mean_backlog"] > 5 * onset["before"]["mean_backlog"]
     (incident,) = results["incidents"]
     assert incident["tierwatch"]["context"][0]["message"] == notes[0]["message"]
+
+
+def test_lpc_pages_for_its_outages_and_under_twice_a_week(data_dir):
+    config = Config()
+    streams = open_streams([data_dir / "jobs/LPC-EGEE-2004-1.2-cln.swf.gz"], ReadOptions(), config)
+    incidents = by_kind(analyze(config, streams))["incidents"]
+    assert {"2004-10-21", "2004-11-25"} <= {
+        item["@timestamp"][:10] for item in incidents if "failures" in item["tierwatch"]["kinds"]
+    }
+    stops = [period_of(item) for item in incidents if item["tierwatch"]["kind"] == "flow_stop"]
+    assert all(any(start < from_iso(day) < end for start, end in stops) for day in ("2004-11-13", "2005-04-30"))
+    assert len(incidents) <= 2 * 34
 
 
 def test_lcg_gives_regimes_and_says_what_it_lacks(data_dir):
