@@ -1,4 +1,4 @@
-"""`tierwatch analyze` beside the last release, in CPU seconds with start-up and the report.
+"""`tierwatch analyze` beside the last release, in CPU seconds with start-up and the report: the mean of three turns.
 
 python -m benchmarks.speed [fleet] [smd]
 """
@@ -14,6 +14,7 @@ from benchmarks.detection import scorer
 from benchmarks.released import RELEASE, cpu_seconds
 
 _ROWS_TO_COMPILE = 3000
+_TURNS = 3
 
 
 def fleet(path: Path) -> tuple[str, ...]:
@@ -36,11 +37,10 @@ def compare(name: str, folder: Path) -> None:
     flags = (*{"fleet": fleet, "smd": smd}[name](whole), "--out", folder / "out")
     lines = whole.read_text().splitlines(keepends=True)
     start.write_text("".join(lines[:_ROWS_TO_COMPILE]))
-    seconds = []
     for released in (True, False):
         cpu_seconds(released, "analyze", start, *flags)
-        seconds.append(cpu_seconds(released, "analyze", whole, *flags))
-    then, now = seconds
+    turns = [[cpu_seconds(released, "analyze", whole, *flags) for released in (True, False)] for _ in range(_TURNS)]
+    then, now = np.mean(turns, axis=0)
     print(f"{name}, {len(lines) - 1:,} rows: {now:.1f} s; {RELEASE} {then:.1f} s; {then / now:.1f} times as fast")
 
 

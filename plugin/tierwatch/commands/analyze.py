@@ -1,4 +1,5 @@
 import argparse
+import atexit
 import gc
 from pathlib import Path
 
@@ -18,6 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    # Millions of documents pass through, none in a cycle, and the collector would walk those that stay each time.
+    gc.set_threshold(200_000, 50)
+    atexit.register(gc.freeze)
+
     from tierwatch.engine import analyze
     from tierwatch.files.streams import open_streams
     from tierwatch.incidents.display import print_incidents
@@ -25,8 +30,6 @@ def run(args: argparse.Namespace) -> None:
     from tierwatch.results.folder import FolderResults
     from tierwatch.store.store import Store
 
-    # Millions of documents pass through, none in a cycle, and the collector would walk those that stay each time.
-    gc.set_threshold(200_000, 50)
     config = read_config(args, window=args.window, timezone=args.timezone)
     learn_until = instant(args.learn_until, "--learn-until", config.timezone)
     results = FolderResults(args.out)

@@ -29,8 +29,12 @@ def document_ids(spelt: Iterable[str]) -> list[str]:
     """`document_id` for many at once, each given as the `ascii` of its parts."""
     import numpy as np  # commands that only read results start without it
 
-    digests = b"".join([hashlib.blake2b(parts.encode(), digest_size=10).digest() for parts in spelt])
-    fives = np.packbits(np.unpackbits(np.frombuffer(digests, np.uint8)).reshape(-1, 5), axis=1) >> 3
+    fresh, digests = hashlib.blake2b(digest_size=10).copy, bytearray()
+    for parts in spelt:
+        hasher = fresh()
+        hasher.update(parts.encode())
+        digests += hasher.digest()
+    fives = np.unpackbits(np.frombuffer(digests, np.uint8)).reshape(-1, 5) @ np.array([16, 8, 4, 2, 1], np.uint8)
     letters = np.frombuffer(_ALPHABET.encode(), np.uint8)[fives].tobytes().decode()
     return [letters[start : start + 16] for start in range(0, len(letters), 16)]
 

@@ -17,6 +17,8 @@ from tierwatch.results.window_index import WindowIndex
 from tierwatch.source import Document
 from tierwatch.times import Period, to_iso
 
+_BUFFER_BYTES = 1 << 20
+
 
 class FolderResults(MemoryResults):
     """A kind is loaded when it is first searched, and saved whole when it changes."""
@@ -112,7 +114,7 @@ def _read_lines(path: Path) -> Iterator[Document]:
 def _replacing(path: Path) -> Iterator[BinaryIO]:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        with draft.open("wb") as file:
+        with draft.open("wb", _BUFFER_BYTES) as file:
             yield file
         draft.replace(path)
     finally:

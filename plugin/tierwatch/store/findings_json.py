@@ -58,13 +58,13 @@ def read_explanation(item: Document) -> Explanation:
 
 def _windows_json(windows: Sequence[Window]) -> Iterator[tuple[Kind, Document]]:
     """What `_document` would give. A fleet has millions, so what neighbours share is worked out once."""
-    identifiers = iter(
-        document_ids(
-            f"({one.origin.stream!a}, {one.origin.detector!a}, {str(one.entity)!a}, {int(one.period[0])}, '')"
-            for one in windows
-        )
-    )
-    for (origin, period), neighbours in groupby(windows, attrgetter("origin", "period")):
+    groups = [(*shared, list(group)) for shared, group in groupby(windows, attrgetter("origin", "period"))]
+    spelt: list[str] = []
+    for origin, period, neighbours in groups:
+        before, after = f"({origin.stream!a}, {origin.detector!a}, ", f", {int(period.start)}, '')"
+        spelt += [f"{before}{str(window.entity)!a}{after}" for window in neighbours]
+    identifiers = iter(document_ids(spelt))
+    for origin, period, neighbours in groups:
         start, end, created = to_iso(int(period.start)), to_iso(int(period.end)), to_iso(origin.created)
         stream, detector = origin.stream, origin.detector
         for window in neighbours:
