@@ -106,7 +106,8 @@ class Card:
         return series[:2] == self.lead[:2] and self.lead.entity in (ALL, series.entity)
 
     def _worst(self, series: Sequence[Series], kind: str | None = None) -> Sighting | None:
-        matching = (seen for seen in self.sightings if seen.series in series and kind in (None, seen.kind))
+        wanted = set(series)
+        matching = (seen for seen in self.sightings if seen.series in wanted and kind in (None, seen.kind))
         headline = self.incident["message"]
         return max(matching, key=lambda seen: (headline.startswith(seen.message), gravity(seen)), default=None)
 

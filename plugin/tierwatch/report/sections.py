@@ -75,7 +75,11 @@ class _JobMix:
 
 class Sections:
     def __init__(self, runs: Sequence[Sighting], suspects: Counter[str], models: Iterable[Document]) -> None:
-        self._runs, self._suspects = runs, suspects
+        self._suspects = suspects
+        self._runs: dict[Series, list[Sighting]] = defaultdict(list)
+        for run in runs:
+            for series in {run.series, *_shown_on(run)}:
+                self._runs[series].append(run)
         self._models, self._messages = tables.latest_models(models)
         self._traces: dict[Series, list[Trace]] = {}
         self._mixes: dict[Series, _JobMix] = defaultdict(_JobMix)
@@ -132,7 +136,7 @@ class Sections:
         return [series for series in dict.fromkeys(ranked) if series.detector == detector][:_MOST_SERIES]
 
     def _charts(self, series: Series, period: Period) -> Iterator[Chart]:
-        runs = [run for run in self._runs if run.series[:2] == series[:2] and series in (run.series, *_shown_on(run))]
+        runs = self._runs[series]
         for trace in self._traces[series]:
             points = trace.points
             # A line that never leaves zero says nothing.
