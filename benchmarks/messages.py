@@ -3,9 +3,7 @@
 `python -m benchmarks.messages [detection] [speed] [cluster[=DOCUMENTS]]`
 """
 
-import csv
 import gzip
-import json
 import lzma
 import os
 import shutil
@@ -21,15 +19,15 @@ import numpy as np
 import yaml
 
 from benchmarks.common import DATA, run_command, timed
+from benchmarks.detection import scorer
 from benchmarks.released import cpu_seconds
 from tierwatch.cluster.client import Cluster
 from tierwatch.cluster.transport import NDJSON
 from tierwatch.config.connection import Connection
 from tierwatch.testserver import launch
-from tierwatch.times import DAY, HOUR, MINUTE, WEEK, from_iso
+from tierwatch.times import DAY, WEEK
 
 START = 1_709_510_400
-WINDOW = 15 * MINUTE
 LOGS = ("openstack/openstack.log.xz", "loghub/Apache.log.gz", "loghub/Linux.log.gz")
 _INDEX = "bench-messages"
 _LINES = {
@@ -54,35 +52,18 @@ def unpacked(folder: Path) -> Iterator[Path]:
         yield path
 
 
-def openings(log: Path, folder: Path, **detectors: bool) -> np.ndarray:
+def count_incidents(log: Path, folder: Path, **detectors: bool) -> int:
     (folder / "config.yml").write_text(yaml.safe_dump({"detectors": detectors}))
     command = ["-m", "tierwatch", "analyze", log, "--out", folder / "out", "--config", folder / "config.yml"]
     subprocess.run([sys.executable, *command], check=True, capture_output=True)
-    lines = (folder / "out" / "incidents.ndjson").read_text().splitlines()
-    return np.array([from_iso(json.loads(line)["@timestamp"]) for line in lines])
+    return len((folder / "out" / "incidents.ndjson").read_bytes().splitlines())
 
 
 def detection(folder: Path) -> None:
-    openstack, *routine = unpacked(folder)
-    with (DATA / "openstack/faults.csv").open() as file:
-        faults = np.array([from_iso(row["start"]) for row in csv.DictReader(file)])
-    with openstack.open() as file:
-        errors = np.unique(
-            [from_iso(f"{line[:19]}Z") // WINDOW * WINDOW for line in file if line.split()[3] == "ERROR"]
-        )
-    contenders = {
-        "tierwatch": openings(openstack, folder),
-        "without messages": openings(openstack, folder, messages=False),
-        "any ERROR line": errors,
-    }
-    for name, opened in contenders.items():
-        judged = opened[opened >= faults[0] - 1.5 * HOUR]
-        caught, false = np.isin(faults, judged).sum(), (~np.isin(judged, faults)).sum()
-        print(
-            f"OpenStack, {name}: F1 {2 * caught / (caught + len(faults) + false):.2f}; {caught} caught, {false} false"
-        )
+    scorer().messages(DATA)
+    _, *routine = unpacked(folder)
     for log in routine:
-        both, rates = len(openings(log, folder)), len(openings(log, folder, messages=False))
+        both, rates = count_incidents(log, folder), count_incidents(log, folder, messages=False)
         print(f"{log.name}: {both} incidents; {rates} without messages", flush=True)
 
 
