@@ -82,6 +82,11 @@ def is_unset(text: str) -> bool:
 
 def to_instants(values: Sequence[Any], zone: tzinfo = UTC) -> np.ndarray:
     seconds = _utc_instants(values, zone)
+    if seconds is None and None in values:
+        # Only jobs in flight have some of the times, and a gap must not send a whole page down the slow path.
+        rows = [row for row, value in enumerate(values) if value is not None]
+        seconds = np.full(len(values), np.nan)
+        seconds[rows] = to_instants([values[row] for row in rows], zone)
     if seconds is None:
         seconds = _plain_numbers(values)
         if seconds is None or (seconds > 1e13).any():
