@@ -54,6 +54,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_and_without_java(request, 
         "report.html",
         *(f"{kind}.ndjson" for kind in KINDS),
     }
+    assert "no longer stored" not in (tmp_path / "tierwatch-demo/report.html").read_text()
     assert list((tmp_path / "site").rglob("backlog.*.nbi"))
 
 
