@@ -7,9 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from drain3 import TemplateMiner
-from drain3.masking import MaskingInstruction
-from drain3.template_miner_config import TemplateMinerConfig
 
 from benchmarks.common import DATA
 from tierwatch.algorithms.templates import mine_templates
@@ -29,6 +26,11 @@ def grouping_accuracy(found: list, true: list) -> float:
 
 def by_drain3(lines: list[str]) -> list[int]:
     """At its defaults, with words that hold a digit masked."""
+    # The tests use this module, and they are installed without drain3.
+    from drain3 import TemplateMiner
+    from drain3.masking import MaskingInstruction
+    from drain3.template_miner_config import TemplateMinerConfig
+
     config = TemplateMinerConfig()
     config.masking_instructions = [MaskingInstruction(r"[\w.:-]*\d[\w.:-]*", "NUM")]
     miner = TemplateMiner(config=config)
