@@ -15,7 +15,10 @@ _KEY_ENDINGS = (
     r"|(?<![a-z])(?:pass|pwd|pw|psk|otp|sig|auth)|(?-i:(?<=[a-z])(?:Pass|Pwd))|(?:bind|root)pw|sshpass"
     r"|(?<=[?&])key|(?:password|secret)s?_(?!file|path|env|len|min|max|exp|pol|age|chang|auth|req|enc|name)[a-z]{1,12}"
 )
-_QUOTE = r"(?:\\*[\"']|&quot;|%22)"
+_QUOTE = r"(?:\\{0,15}+[\"']|&quot;|%22)"
+_NEXT_ITEM = rf"{_QUOTE}, *[ub]?(?={_QUOTE})"
+_AUTHORIZATION = rf"authorization(?:{_QUOTE}?[ \t]*+[:=][ \t]*+\[?[ub]?|{_NEXT_ITEM}){_QUOTE}?"
+_COLOUR = re.compile(r"(?:\x1b|#033|\\(?:u001b|x1b|033|e))\[[\d;]*m")
 _VALUE = (
     r"""(?:(?P<quote>\\*["'])(?P<quoted>(?:(?!(?P=quote))(?:\\.|[^\n]))*+)"""
     r"""|(?P<bare>(?:[^\s&"'<>]|&(?![\w.-]+[=;]))++))"""
@@ -25,6 +28,14 @@ _PAIR = re.compile(
     rf"(?:(?:bearer|basic) )?{_VALUE}"
 )
 _OPTION = re.compile(rf"(?i)(?P<key>(?<!\S)--?[\w-]{{0,40}}?(?:{_KEY_ENDINGS}))(?P<sign> +)(?!-){_VALUE}")
+# A key and its value as neighbours in a list: a command's arguments, or a name and a value.
+_LISTED_OPTION = re.compile(
+    rf"(?i)(?P<key>{_QUOTE}--?[\w-]{{0,40}}?(?:{_KEY_ENDINGS}))(?P<sign>{_NEXT_ITEM})(?!{_QUOTE}-){_VALUE}"
+)
+_LISTED_PAIR = re.compile(
+    rf"(?i)(?P<key>\([ub]?{_QUOTE}[\w.-]{{0,40}}?(?:{_KEY_ENDINGS}))(?P<sign>{_NEXT_ITEM}){_VALUE}"
+)
+_NAMED_VALUE = re.compile(rf"(?i)(?P<key>{_KEY_ENDINGS})(?P<sign>{_QUOTE}?, *{_QUOTE}?value{_QUOTE}? *[:=] *){_VALUE}")
 _SQL = re.compile(rf"(?i)(?P<key>identified by|(?:with|encrypted|set) password)(?P<sign> +)(?=['\"]){_VALUE}")
 
 # After "token: " these begin a sentence about the credential, not the credential.
@@ -41,9 +52,9 @@ _WHOLE = [
     for pattern, replacement in (
         # A key that was cut off has no end line.
         (r"(?s)(-----BEGIN [A-Z ]*PRIVATE KEY[A-Z ]*-----).*?(-----END [A-Z ]*-----|\Z)", rf"\1{BLANK}\2"),
-        (rf"(?i)(authorization{_QUOTE}?[ \t]*+[:=][ \t]*+\[?{_QUOTE}?(?:digest|aws[\w-]*) )[^\n]+", rf"\1{BLANK}"),
+        (rf"(?i)({_AUTHORIZATION}(?:digest|aws[\w-]*) )[^\n]+", rf"\1{BLANK}"),
         (
-            rf"(?i)(authorization{_QUOTE}?[ \t]*+[:=][ \t]*+\[?{_QUOTE}?)"
+            rf"(?i)({_AUTHORIZATION})"
             rf"(?:({_SCHEME} +)[^\s\"'\\]+|(?=[a-z]*+[^a-z\s])[\w+/=.~-]{{12,}})",
             rf"\1\2{BLANK}",
         ),
@@ -54,6 +65,14 @@ _WHOLE = [
         (r"(\b(?:sshpass +-p *|(?:mysql|mariadb)\w*(?: +\S+){0,12}? +-p))\S+", rf"\1{BLANK}"),
         (r"(?i)((?:password|secret|token)[\"']? +value=([\"']))[^\n]*?(?=\2)", rf"\1{BLANK}"),
         (r"(?i)((?:password|secret|token|credential)s?[\"'] *: *\[) *[\"'][^\]\n]*", rf"\1{BLANK}"),
+        (
+            rf"(?i)((?:auth|credentials?){_QUOTE}? *[:=] *\w*[(\[])[ub]?{_QUOTE}[^\n]{{0,2000}}?{_QUOTE}(?=[)\]]|$)",
+            rf"\1{BLANK}",
+        ),
+        # Connection strings that are not URLs: Go's for MySQL, and Oracle's.
+        (r"((?<![\w.-])[\w.-]++:)\S{1,200}(?=@(?:tcp[46]?|unix)\()", rf"\1{BLANK}"),
+        (r"((?:jdbc:oracle:\w+:|\b(?:sqlplus|expdp|impdp|rman)(?: +-\w+| +target)* +)\w+/)\S+(?=@)", rf"\1{BLANK}"),
+        (rf"({_QUOTE}(?:-u|--user){_NEXT_ITEM}{_QUOTE}[^\s:\"']++:)[^\"'\\]+", rf"\1{BLANK}"),
         (r"(https?://)[\w-]{20,}(?=@)", rf"\1{BLANK}"),
         (r"((?<!\S)(?:-u|--user)[ =][^\s:]++:)\S+", rf"\1{BLANK}"),
         (r"(?i)(<(?:\w+:)?[\w-]{0,40}?(?:password|secret|token|api[_-]?key)>)[^<]+(?=</)", rf"\1{BLANK}"),
@@ -82,9 +101,16 @@ def redact(text: str) -> str:
     """
     if not _MAY_HOLD_ONE.search(text.lower()):
         return text
+    # A colour code may stand between a key and its value. A line without a credential keeps its codes.
+    plain = _COLOUR.sub("", text)
+    blanked = _blank_credentials(plain)
+    return text if blanked == plain else blanked
+
+
+def _blank_credentials(text: str) -> str:
     for pattern, replacement in _WHOLE:
         text = pattern.sub(replacement, text)
-    for pattern in (_PAIR, _OPTION, _SQL):
+    for pattern in (_PAIR, _OPTION, _LISTED_OPTION, _LISTED_PAIR, _NAMED_VALUE, _SQL):
         text = pattern.sub(_blank_value, text)
     return text
 
