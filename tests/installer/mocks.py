@@ -106,7 +106,8 @@ class Plugins:
         if "/_ism/" in path:
             if method == "PUT" and last in self.policies and query != "if_seq_no=7&if_primary_term=1":
                 return 409, {}
-            return _stored(self.policies, method, last, body, {"_seq_no": 7, "_primary_term": 1})
+            reply = {"_seq_no": 7, "_primary_term": 1, **self.policies.get(last, {})}
+            return _stored(self.policies, method, last, body, reply)
         if last == "_search":
             hits = [{"_id": name, "_source": monitor} for name, monitor in self.monitors.items()]
             return (200, {"hits": {"hits": hits}}) if hits else (404, {})
@@ -118,6 +119,7 @@ class Elastic:
 
     def __init__(self, edition):
         self.edition, self.watches, self.policies, self.released, self.monthly = edition, {}, {}, [], {}
+        self.policy_users = []
 
     def __call__(self, method, path, query, body):
         last = path.rpartition("/")[2]
@@ -138,9 +140,11 @@ class Elastic:
             self.released.append(path.split("/")[1])
             return 200, {}
         if path.startswith("/_ilm/"):
-            return _stored(self.policies, method, last, body, {last: {}})
+            users = {"indices": self.policy_users, "data_streams": [], "composable_templates": list(self.monthly)}
+            return _stored(self.policies, method, last, body, {last: {"in_use_by": users}})
         # The real server behind this one does not know ILM's setting.
-        return _stored(self.monthly, method, last, body, {last: {}}) if path.endswith("-monthly") else None
+        reply = {"index_templates": [{"name": last, "index_template": self.monthly.get(last)}]}
+        return _stored(self.monthly, method, last, body, reply) if path.endswith("-monthly") else None
 
 
 def _stored(store, method, name, body, reply):

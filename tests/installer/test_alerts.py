@@ -170,6 +170,7 @@ def test_watches_and_the_ilm_policy_are_created_and_removed(site, tierwatch):
     elastic = Elastic("platinum")
     with in_front_of(site.url, elastic) as url:
         store(site, site.config(), "windows-2024.03", [])
+        elastic.policy_users = [f"{site.name}-tw-windows-2024.03"]
         tierwatch("setup", only=["retention", "alerts"], cluster={"url": url}, alerts={"channel": "ops"})
         assert len(elastic.watches) == 2 and elastic.policies and elastic.monthly
         for watch in elastic.watches.values():
@@ -269,7 +270,7 @@ def test_setup_without_the_config_leaves_the_policy_and_monitors_as_they_were(si
     assert (plugins.policies, plugins.monitors) == before
 
 
-@pytest.mark.parametrize("name", ["windows-events-2024.03.05", "incidents"])
+@pytest.mark.parametrize("name", ["windows-events-2024.03.05", "windows-2024.03", "incidents"])
 def test_no_policy_or_template_takes_over_a_sites_indices(site, tierwatch, name):
     site.add([{"@timestamp": "2024-03-05T09:00:00Z", "message": "x"}], f"{site.name}-tw-{name}")
     plugins = Plugins()

@@ -5,9 +5,10 @@ import io
 import pytest
 
 from tests.installer.conftest import STEPS
-from tests.installer.mocks import in_front_of
+from tests.installer.mocks import Elastic, Plugins, in_front_of
 from tests.support.made import MONDAY, at, log_lines
 from tierwatch.cli import main
+from tierwatch.installer.definitions import definition
 
 
 def present(site):
@@ -24,9 +25,8 @@ def present(site):
 
 def test_it_lists_first_then_keeps_results_and_deletes_only_its_own(site, tierwatch):
     site.add(log_lines(MONDAY, at(0, 1)))
-    # A site's indices under names like Tierwatch's, and a second installation.
-    for lookalike in ("tw-models-2020.01", "tw-logs"):
-        site.add(log_lines(MONDAY, at(0, 1)), f"{site.name}-{lookalike}")
+    # A site's index under the prefix, and a second installation.
+    site.add(log_lines(MONDAY, at(0, 1)), f"{site.name}-tw-logs")
     tierwatch("setup", only=["templates"], prefix="tw-windows")
     site.cluster.create_index(f"{site.name}-tw-windows-health", {})
     before = present(site)
@@ -44,6 +44,31 @@ def test_it_lists_first_then_keeps_results_and_deletes_only_its_own(site, tierwa
     tierwatch("uninstall", "--yes", "--results")
     assert present(site) == before
     assert "nothing to remove" in tierwatch("uninstall", "--yes", "--results")
+
+
+def test_what_the_site_keeps_under_the_same_names_is_neither_overwritten_nor_removed(site, tierwatch):
+    request, prefix = site.cluster.request, f"{site.name}-tw"
+    request("PUT", f"/_ingest/pipeline/{prefix}-storm", {"description": "the site's", "processors": []})
+    for name in ("state", "monthly", "raw-storm"):
+        request("PUT", f"/_index_template/{prefix}-{name}", {"index_patterns": [f"{site.name}-accounts-{name}"]})
+    said = tierwatch("setup", only=["templates", "pipelines", "raw_template"], status=1)
+    assert said.count("would be overwritten") == 3
+    site.add(log_lines(MONDAY, at(0, 1)), f"{prefix}-models-2020.01")
+    before = present(site)
+    assert len(before) == 5
+    assert tierwatch("uninstall", "--yes", "--results", "--pipelines").count("it is not Tierwatch's") == 4
+    assert present(site) == before
+
+
+@pytest.mark.parametrize("flavour", ["ism", "ilm"])
+def test_a_sites_policy_of_the_same_name_stays(site, tierwatch, flavour):
+    server = Plugins() if flavour == "ism" else Elastic("platinum")
+    theirs = {f"{site.name}-tw-retention": {"policy": {"description": "keeps the accounts"}}}
+    server.policies, server.policy_users = dict(theirs), ["accounts-2024"]
+    with in_front_of(site.url, server) as url:
+        assert "would be overwritten" in tierwatch("setup", only=["retention"], cluster={"url": url}, status=1)
+        tierwatch("uninstall", "--yes", cluster={"url": url})
+    assert server.policies == theirs
 
 
 def test_an_index_that_a_stream_reads_stays_whatever_its_name(site, tierwatch):
@@ -66,7 +91,10 @@ def test_a_pipeline_that_a_shipper_uses_stays_until_it_is_named(site, tierwatch)
 
 @pytest.mark.parametrize(("answer", "removes"), [("y\n", True), ("\n", False), ("", False)])
 def test_at_a_terminal_it_asks(site, tierwatch, monkeypatch, answer, removes):
-    site.cluster.request("PUT", f"/_ingest/pipeline/{site.name}-tw-storm", {"processors": []})
+    description = definition(site.config(), "ingest", "storm.yml")["description"]
+    site.cluster.request(
+        "PUT", f"/_ingest/pipeline/{site.name}-tw-storm", {"description": description, "processors": []}
+    )
     monkeypatch.setattr("sys.stdin", type("Terminal", (io.StringIO,), {"isatty": lambda self: True})(answer))
     assert "[y/N]" in tierwatch("uninstall")
     assert (not present(site)) == removes

@@ -10,7 +10,7 @@ from tierwatch.cluster.fields import FieldMap
 from tierwatch.config.schema import Config
 from tierwatch.errors import ClusterError, NoIndexError
 from tierwatch.indices import Indices, templates
-from tierwatch.installer.parts import Installed, look_up, removable
+from tierwatch.installer.parts import Installed, foreign, look_up, name_taken, removable
 from tierwatch.source import Document
 from tierwatch.times import Clock, to_iso
 
@@ -28,17 +28,35 @@ def refuse_lookalikes(config: Config, cluster: Cluster) -> None:
     patterns = [pattern for template in templates(config.prefix).values() for pattern in template["index_patterns"]]
     for index, definition in sorted((look_up(cluster, f"/{config.prefix}-*/_mapping") or {}).items()):
         taken = [pattern for pattern in patterns if fnmatchcase(index, pattern)]
-        if taken and not _may_be_own(config, index, definition["mappings"]):
+        if taken and not _is_mapped_as_own(definition["mappings"]):
             raise ClusterError(f"{index} is not Tierwatch's, but its name matches {taken[0]}; choose another `prefix`")
 
 
-def _may_be_own(config: Config, index: str, mappings: Document) -> bool:
-    return _is_mapped_as_own(mappings) or bool(re.fullmatch(f"{re.escape(config.prefix)}-{_MONTHLY}", index))
+def stored_template(cluster: Cluster, name: str) -> Document | None:
+    reply = look_up(cluster, f"/_index_template/{name}")
+    return reply["index_templates"][0]["index_template"] if reply else None
+
+
+def is_own_template(template: Document) -> bool:
+    return _is_mapped_as_own(template.get("template", {}).get("mappings", {}))
+
+
+def refuse_foreign_template(cluster: Cluster, name: str) -> None:
+    if (template := stored_template(cluster, name)) and not is_own_template(template):
+        raise name_taken(f"index template {name}")
+
+
+def find_template(cluster: Cluster, name: str) -> Iterator[Installed]:
+    if template := stored_template(cluster, name):
+        what = f"index template {name}"
+        yield removable(cluster, what, f"/_index_template/{name}") if is_own_template(template) else foreign(what)
 
 
 def install_templates(config: Config, cluster: Cluster) -> str:
     refuse_lookalikes(config, cluster)
     wanted = templates(config.prefix)
+    for name in wanted:
+        refuse_foreign_template(cluster, name)
     for name, template in wanted.items():
         cluster.define(f"/_index_template/{name}", {**template, "priority": priority(config, template)})
     return ", ".join(wanted)
@@ -46,12 +64,12 @@ def install_templates(config: Config, cluster: Cluster) -> str:
 
 def find_templates(config: Config, cluster: Cluster) -> Iterator[Installed]:
     for name in templates(config.prefix):
-        if look_up(cluster, path := f"/_index_template/{name}"):
-            yield removable(cluster, f"index template {name}", path)
+        yield from find_template(cluster, name)
 
 
 def install_indices(config: Config, cluster: Cluster) -> str:
     """Dashboards and alerts fail on indices that do not exist yet."""
+    refuse_lookalikes(config, cluster)
     month = to_iso(Clock().now())[:7].replace("-", ".")
     for template in templates(config.prefix).values():
         for pattern in template["index_patterns"]:

@@ -8,12 +8,17 @@ from tierwatch.cluster.fields import FieldMap
 from tierwatch.config.schema import Config
 from tierwatch.errors import ClusterError, NoIndexError
 from tierwatch.installer.definitions import definition
-from tierwatch.installer.parts import Installed, Unsupported, look_up, removable, skipped_if_absent
+from tierwatch.installer.indices import stored_template
+from tierwatch.installer.parts import Installed, Unsupported, foreign, look_up, name_taken, removable, skipped_if_absent
+from tierwatch.source import Document
 
 PIPELINES = ("storm", "glite-lb")
 
 
 def install_pipelines(config: Config, cluster: Cluster) -> str:
+    for name, is_own in _stored_pipelines(config, cluster).items():
+        if not is_own:
+            raise name_taken(f"ingest pipeline {name}")
     with skipped_if_absent(f"{cluster.info} has no ingest processors here; import files with `tierwatch load`"):
         for name in PIPELINES:
             pipeline = definition(config, "ingest", f"{name}.yml")
@@ -25,6 +30,8 @@ def install_raw_template(config: Config, cluster: Cluster) -> str:
     """The indices are the site's, so whatever shapes them already is left to go on doing so."""
     name, template = _raw_name(config), definition(config, "ingest", "storm-template.json")
     (pattern,) = template["index_patterns"]
+    if (stored := stored_template(cluster, name)) and not _is_own_raw_template(config, stored):
+        raise name_taken(f"index template {name}")
     patterns = _template_patterns(cluster)
     if name not in patterns:
         rivals = [other for other in patterns if any(_overlap(pattern, theirs) for theirs in patterns[other])]
@@ -39,21 +46,36 @@ def install_raw_template(config: Config, cluster: Cluster) -> str:
 
 def find_ingest(config: Config, cluster: Cluster, even_in_use: bool) -> Iterator[Installed]:
     """A shipper that names a missing pipeline has its lines refused, and may drop them."""
-    names = [f"{config.prefix}-{name}" for name in PIPELINES]
-    reasons = {
-        name: "" if even_in_use else _use(cluster, name)
-        for name in names
-        if look_up(cluster, f"/_ingest/pipeline/{name}")
-    }
+    pipelines = _stored_pipelines(config, cluster)
+    yield from (foreign(f"ingest pipeline {name}") for name, is_own in pipelines.items() if not is_own)
+    reasons = {name: "" if even_in_use else _use(cluster, name) for name, is_own in pipelines.items() if is_own}
     for name, reason in reasons.items():
         if reason:
             yield Installed(f"ingest pipeline {name}", reason=f"{reason}; --pipelines removes it")
         else:
             yield removable(cluster, f"ingest pipeline {name}", f"/_ingest/pipeline/{name}")
-    if look_up(cluster, path := f"/_index_template/{_raw_name(config)}"):
+    if template := stored_template(cluster, _raw_name(config)):
         what = f"index template {_raw_name(config)}"
-        in_use = reasons.get(f"{config.prefix}-storm")
-        yield Installed(what, reason="it goes with the pipeline") if in_use else removable(cluster, what, path)
+        if not _is_own_raw_template(config, template):
+            yield foreign(what)
+        elif reasons.get(f"{config.prefix}-storm"):
+            yield Installed(what, reason="it goes with the pipeline")
+        else:
+            yield removable(cluster, what, f"/_index_template/{_raw_name(config)}")
+
+
+def _stored_pipelines(config: Config, cluster: Cluster) -> dict[str, bool]:
+    """Whether each is Tierwatch's. The description tells, so it must stay the same from release to release."""
+    is_own = {}
+    for kind in PIPELINES:
+        name = f"{config.prefix}-{kind}"
+        if stored := look_up(cluster, f"/_ingest/pipeline/{name}"):
+            is_own[name] = stored[name].get("description") == definition(config, "ingest", f"{kind}.yml")["description"]
+    return is_own
+
+
+def _is_own_raw_template(config: Config, template: Document) -> bool:
+    return template.get("_meta") == definition(config, "ingest", "storm-template.json")["_meta"]
 
 
 def _raw_name(config: Config) -> str:

@@ -54,5 +54,13 @@ def look_up(cluster: Cluster, path: str) -> Document | None:
         return None
 
 
+def name_taken(what: str) -> ClusterError:
+    return ClusterError(f"the {what} is not Tierwatch's, and would be overwritten; choose another `prefix`")
+
+
+def foreign(what: str) -> Installed:
+    return Installed(what, reason="it is not Tierwatch's")
+
+
 def removable(cluster: Cluster, name: str, path: str) -> Installed:
     return Installed(name, partial(cluster.request, "DELETE", path))

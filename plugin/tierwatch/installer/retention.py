@@ -7,8 +7,9 @@ from tierwatch.cluster.client import Cluster
 from tierwatch.config.schema import Config
 from tierwatch.indices import templates
 from tierwatch.installer.definitions import definition
-from tierwatch.installer.indices import own_indices, priority, refuse_lookalikes
-from tierwatch.installer.parts import Installed, Unsupported, look_up, removable, skipped_if_absent
+from tierwatch.installer.indices import find_template, own_indices, priority, refuse_foreign_template, refuse_lookalikes
+from tierwatch.installer.parts import Installed, Unsupported, foreign, look_up, name_taken, skipped_if_absent
+from tierwatch.source import Document
 from tierwatch.times import spoken_duration
 
 
@@ -18,6 +19,8 @@ def install_retention(config: Config, cluster: Cluster) -> str:
         earlier = [part.remove() for part in find_retention(config, cluster) if part.remove]
         raise Unsupported("`retention` is empty in the config" + ", so the earlier policy was removed" * bool(earlier))
     refuse_lookalikes(config, cluster)
+    if (policy := look_up(cluster, _policy_path(config, cluster))) and not _is_own_policy(config, cluster, policy):
+        raise name_taken(f"retention policy {config.prefix}-retention")
     is_ism = cluster.info.flavour == "opensearch"
     with skipped_if_absent(
         f"{cluster.info} has no {'ISM' if is_ism else 'ILM'} here; delete old months of "
@@ -28,10 +31,21 @@ def install_retention(config: Config, cluster: Cluster) -> str:
 
 
 def find_retention(config: Config, cluster: Cluster) -> Iterator[Installed]:
-    if look_up(cluster, path := f"/_index_template/{config.prefix}-monthly"):
-        yield removable(cluster, f"index template {config.prefix}-monthly", path)
-    if look_up(cluster, _policy_path(config, cluster)):
-        yield Installed(f"retention policy {config.prefix}-retention", partial(_remove_policy, config, cluster))
+    yield from find_template(cluster, f"{config.prefix}-monthly")
+    if policy := look_up(cluster, _policy_path(config, cluster)):
+        what, is_own = f"retention policy {config.prefix}-retention", _is_own_policy(config, cluster, policy)
+        yield Installed(what, partial(_remove_policy, config, cluster)) if is_own else foreign(what)
+
+
+def _is_own_policy(config: Config, cluster: Cluster, stored: Document) -> bool:
+    if cluster.info.flavour == "opensearch":
+        return (
+            stored["policy"].get("description") == definition(config, "retention", "ism.json")["policy"]["description"]
+        )
+    # An ILM policy has no description, so it is known by what uses it.
+    users = stored[f"{config.prefix}-retention"].get("in_use_by", {})
+    own_names = {f"{config.prefix}-monthly", *own_indices(config, cluster, monthly=True)}
+    return all(name in own_names for names in users.values() for name in names)
 
 
 def _policy_path(config: Config, cluster: Cluster) -> str:
@@ -47,6 +61,7 @@ def _install_ism(config: Config, cluster: Cluster) -> None:
 
 
 def _install_ilm(config: Config, cluster: Cluster) -> None:
+    refuse_foreign_template(cluster, f"{config.prefix}-monthly")
     cluster.request("PUT", _policy_path(config, cluster), definition(config, "retention", "ilm.json"))
     # Only the monthly indices expire; incidents and verdicts stay.
     base = templates(config.prefix)[f"{config.prefix}-results"]
