@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.made import MONDAY, at, by_kind, log_lines, openings, run_documents, source_of
 from tierwatch.config.schema import Config, Mute
+from tierwatch.detectors.messages.history import History
 from tierwatch.documents.incident import Symptom
 from tierwatch.documents.responses import Verdict
 from tierwatch.engine import analyze
@@ -94,6 +95,34 @@ def test_one_day_of_flapping_makes_no_habit(level):
     results = run(routine(6), *flaps, burst(at(5), f"{level} database is down"))
     assert openings(results) == [to_iso(time) for time in (at(2), at(2, 2.25), at(5))]
     assert len(results["anomalies"]) == (11 if level == "FATAL" else 3)
+
+
+def test_an_error_pages_for_each_host_that_it_reaches():
+    faults = [burst(at(2, 2.5 * n), "ERROR volume is offline", host=host) for n, host in enumerate("abcdeff")]
+    results = run(routine(5), *faults, burst(at(4), "ERROR volume is offline"))
+    assert [found["tierwatch"]["places"] for found in results["incidents"]] == [[host] for host in "abcdefa"]
+
+
+def test_a_flapping_host_hides_no_other():
+    flaps = [burst(at(2, 2.25 * n), "ERROR volume is offline") for n in range(4)]
+    results = run(routine(3), *flaps, burst(at(2, 7.25), "ERROR volume is offline", host="b"))
+    assert openings(results) == [to_iso(at(2, hour)) for hour in (0, 2.25, 7.25)]
+
+
+@pytest.mark.parametrize(("hours_apart", "pages"), [(2.5, 8), (30, 4)])
+def test_an_error_that_wanders_over_a_fleet_soon_stops_paging(hours_apart, pages):
+    faults = [
+        line(at(2, hours_apart * n), "ERROR volume is offline", f"node{n}") for n in range(int(240 / hours_apart))
+    ]
+    assert len(run(routine(12), faults)["incidents"]) == pages
+
+
+def test_a_history_keeps_few_hosts_and_loads_without_any():
+    history = History([], [], at(1), 0, 0, 0)
+    assert history.away(at(1, 2), ["a"]) == 2 * HOUR
+    history.note_hosts(at(2), [f"node{n}" for n in range(500)])
+    assert len(history.hosts) == 8
+    assert History(*json.loads(json.dumps(history.save()))) == history
 
 
 def test_the_tenth_new_error_of_a_day_pages_though_errors_are_routine():

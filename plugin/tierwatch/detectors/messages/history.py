@@ -1,6 +1,6 @@
 """One template's past, and what it makes of the present."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from statistics import median
@@ -27,6 +27,8 @@ _EPISODES_A_DAY = 2
 """So many count towards a habit, or one bad day would make a fault routine for weeks."""
 _WARM_UP_WEIGHT = 4.5
 """An error of the warm-up stays routine for some ten days without coming again. A fatal one has to be a habit."""
+_HOSTS_KEPT = 8
+"""On so many hosts in a week a template is the fleet's, and one host more is no news."""
 
 _LINES, _PEAK, _HOSTS, _RAISED = range(1, 5)
 
@@ -35,6 +37,8 @@ class Reception(IntEnum):
     ROUTINE = 0
     LEARNED = 1
     NEWS = 2
+    FURTHER_HOST = 3
+    """News that adds nothing to the habit or the back-off."""
 
 
 @dataclass(slots=True)
@@ -50,6 +54,8 @@ class History:
     absent: int = 0
     """Seconds without it before the present episode; 0 in its first."""
     last_raised: int = 0
+    hosts: dict[str, int] = field(default_factory=dict)
+    """The latest few that wrote it, each with the start of its last window."""
 
     def count(self, start: int, lines: int, hosts: int, raised: bool) -> None:
         day = start // DAY
@@ -63,10 +69,23 @@ class History:
             row[_HOSTS] = hosts
         row[_RAISED] |= raised
 
+    def note_hosts(self, start: int, hosts: Collection[str]) -> None:
+        recent = {host: last for host, last in self.hosts.items() if start - last < WEEK}
+        self.hosts = _latest(recent | dict.fromkeys(sorted(hosts)[:_HOSTS_KEPT], start))
+
+    def away(self, now: int, hosts: Collection[str]) -> int:
+        """The longest that one of these hosts has been without it; for a fleet's template, that all have."""
+        if not self.hosts or sum(now - last < WEEK for last in self.hosts.values()) >= _HOSTS_KEPT:
+            return now - self.last
+        return now - min((self.hosts.get(host, 0) for host in hosts), default=self.last)
+
     def begin_episode(self, start: int, reception: Reception, is_fatal: bool = False) -> None:
         """News of an error always counts: it is what makes a flapping one back off."""
-        always_counts = reception == Reception.LEARNED or (reception == Reception.NEWS and not is_fatal)
-        if always_counts or sum(start - earlier < DAY for earlier, _ in self.episodes) < _EPISODES_A_DAY:
+        today = sum(start - earlier < DAY and how != Reception.FURTHER_HOST for earlier, how in self.episodes)
+        if reception == Reception.FURTHER_HOST and today < _EPISODES_A_DAY:
+            reception = Reception.NEWS  # or an error on another host each day would never be a habit
+        always_counts = reception == Reception.LEARNED or (reception != Reception.ROUTINE and not is_fatal)
+        if always_counts or today < _EPISODES_A_DAY:
             self.episodes = [*self.episodes[1 - _EPISODES_KEPT :], [start, int(reception)]]
 
     def prolong_episode(self, start: int, reception: Reception) -> None:
@@ -74,15 +93,17 @@ class History:
         if not self.episodes or start - self.episodes[-1][0] >= _LONGEST_EPISODE:
             self.begin_episode(start, reception)
 
-    def is_routine(self, now: int, trouble: Trouble, known_faults: Sequence[Period]) -> bool:
+    def is_routine(self, now: int, away: int, trouble: Trouble, known_faults: Sequence[Period]) -> bool:
         """What an operator has confirmed as part of a fault is never routine, unless it was so before the fault."""
         familiarity = 0.0
         for start, reception in self.episodes:
-            if reception == Reception.NEWS and any(fault.start <= start < fault.end for fault in known_faults):
+            if reception >= Reception.NEWS and any(fault.start <= start < fault.end for fault in known_faults):
                 return False
+            if reception == Reception.FURTHER_HOST:
+                continue
             weight = _WARM_UP_WEIGHT if reception == Reception.LEARNED and trouble < Trouble.FATAL else 1.0
             familiarity += weight * 0.5 ** ((now - start) / _HALF_LIFE)
-        is_flapping = trouble < Trouble.FATAL and now - self.last < self.back_off(now)
+        is_flapping = trouble < Trouble.FATAL and away < self.back_off(now)
         return is_flapping or familiarity >= _HABIT[trouble]
 
     def back_off(self, now: int) -> int:
@@ -129,9 +150,10 @@ class History:
         self.days = sorted(days.values())
         self.episodes = sorted({row[0]: row for row in self.episodes + other.episodes}.values())[-_EPISODES_KEPT:]
         self.last, self.news_until = max(self.last, other.last), max(self.news_until, other.news_until)
+        self.hosts = _latest(dict(sorted([*self.hosts.items(), *other.hosts.items()])))
 
     def save(self) -> list[object]:
-        return [self.days, self.episodes, self.last, self.news_until, self.absent, self.last_raised]
+        return [self.days, self.episodes, self.last, self.news_until, self.absent, self.last_raised, self.hosts]
 
     def _before(self, day: int) -> list[list[int]]:
         return [row for row in self.days if day - DAYS_KEPT < row[0] < day]
@@ -141,3 +163,7 @@ class History:
         rows = self._before(day) or self.days[-1:]
         repeated = sorted((row[column] for row in rows), reverse=True)[_REPEATS - 1 : _REPEATS]
         return max([*repeated, *(row[column] for row in rows if not row[_RAISED])], default=0)
+
+
+def _latest(hosts: dict[str, int]) -> dict[str, int]:
+    return dict(sorted(hosts.items(), key=lambda item: (-item[1], item[0]))[:_HOSTS_KEPT])

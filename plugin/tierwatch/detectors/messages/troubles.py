@@ -12,7 +12,7 @@ from tierwatch.detectors.messages.history import History, Reception
 from tierwatch.detectors.messages.reading import WindowReader, Written
 from tierwatch.features.blocks import State
 from tierwatch.source import ALL, MISSING
-from tierwatch.times import DAY, HOUR, Period
+from tierwatch.times import DAY, HOUR, WEEK, Period
 
 _NEWS_LASTS = DAY
 _LONGEST_LINGER = 12 * HOUR
@@ -56,25 +56,35 @@ class TroubleWatch:
     def _follow(self, template: Template, seen: Written, moment: Moment, load: float) -> Sighting | None:
         history, start = template.history, moment.period.start
         hosts, is_muted = len(seen.hosts) - (MISSING in seen.hosts), self._is_muted(seen, moment)
-        reception = Reception.LEARNED if moment.is_learning else Reception.ROUTINE
-        if start - history.last > self._episode_gap:
-            is_news = not (
-                moment.is_learning or history.is_routine(start, template.trouble, self._context.known_faults)
-            )
-            history.news_until = start + _NEWS_LASTS if is_news else 0
-            history.absent = start - history.last if history.last else 0
-            if not is_muted:
-                history.begin_episode(
-                    start, Reception.NEWS if is_news else reception, template.trouble == Trouble.FATAL
-                )
-        elif start >= history.news_until and not is_muted:
-            history.prolong_episode(start, reception)
+        self._receive(template, seen, moment, is_muted)
         kind = None if moment.is_learning else _kind(template, start, seen.lines, hosts, load)
         sighting = self._sighting(kind, template, seen, moment) if kind else None
         if not is_muted:
             history.count(start, seen.lines, hosts, kind in ("message_surge", "message_spread"))
+            history.note_hosts(start, seen.hosts)
         history.last = start
         return sighting
+
+    def _receive(self, template: Template, seen: Written, moment: Moment, is_muted: bool) -> None:
+        """Decides whether these lines begin an episode, and whether it is news."""
+        history, start = template.history, moment.period.start
+        away, has_paused = history.away(start, seen.hosts), start - history.last > self._episode_gap
+        if not has_paused and start < history.news_until:
+            return
+        # One host's flapping must not hide another host that joins in.
+        is_news = (has_paused or away > _NEWS_LASTS) and not (
+            moment.is_learning or history.is_routine(start, away, template.trouble, self._context.known_faults)
+        )
+        reception = Reception.LEARNED if moment.is_learning else Reception.ROUTINE
+        if is_news:
+            reception = Reception.FURTHER_HOST if away > WEEK else Reception.NEWS
+        if has_paused or is_news:
+            history.news_until = start + _NEWS_LASTS if is_news else 0
+            history.absent = start - history.last if history.last else 0
+            if not is_muted:
+                history.begin_episode(start, reception, template.trouble == Trouble.FATAL)
+        elif not is_muted:
+            history.prolong_episode(start, reception)
 
     def _together(self, errors: list[Written], moment: Moment, load: float, is_told: bool) -> list[Sighting]:
         """Errors may surge together while no one of them does."""
