@@ -149,6 +149,35 @@ def test_a_known_error_pages_each_time_that_it_surges():
     assert len(results["incidents"]) == 2
 
 
+@pytest.mark.parametrize(("count", "hosts", "kind"), [(80, "a", "message_surge"), (1, HOSTS, "message_spread")])
+@pytest.mark.parametrize("again", [3.25, 11])
+def test_a_storm_that_was_new_pages_when_it_comes_back(count, hosts, kind, again):
+    trickle = log_lines(at(2, 1), at(12), "a", 40 * MINUTE, message="ERROR pool refused")
+    storms = [burst(at(day), "ERROR pool refused", count, host) for day in (2, again) for host in hosts]
+    results = run(routine(12), trickle, *storms)
+    assert openings(results) == [to_iso(at(2)), to_iso(at(again))]
+    assert (kind, "pool refused") in raised(results)
+
+
+def test_a_storm_of_one_error_sets_no_bar_for_errors_together():
+    kinds = [f"ERROR {word(n)} {word(n + 9)} failed" for n in range(8)]
+    known = [line(at(0, hour), text) for hour, text in enumerate(kinds)]
+    results = run(
+        routine(5), known, burst(at(2), "ERROR pool refused", 80), *(burst(at(4), text, 10) for text in kinds)
+    )
+    assert openings(results) == [to_iso(at(2)), to_iso(at(4))]
+
+
+def test_a_loud_new_error_that_stays_is_told_for_one_day():
+    results = run(routine(6), log_lines(at(2, 10), at(6), "a", 30, message="ERROR pool refused"))
+    assert results["anomalies"][-1]["@timestamp"] == to_iso(at(3, 9.75))
+
+
+def test_a_loud_new_error_that_flaps_backs_off():
+    flaps = [burst(at(2, 4 * n), "ERROR pool refused", 80) for n in range(12)]
+    assert len(run(routine(4, "INFO idle {n}"), *flaps)["incidents"]) == 3
+
+
 def test_errors_that_grow_with_the_traffic_do_not_surge():
     busy = burst(at(2, 6), "ERROR client 10.1.0.{n} went away", 60) + burst(at(2, 6), "INFO sent /data/{n}", 600)
     assert not run(routine(3), busy)["anomalies"]

@@ -15,6 +15,8 @@ _LEAST_SURGE = 20
 _SURGE_FACTORS = (2.0, 4.0)
 """Times the usual peak: the first where each day peaks alike, up to the second where days differ."""
 _SPREAD_FACTOR, _LEAST_MORE_HOSTS = 2, 3
+_LULL = 12 * HOUR
+"""A storm is over after so long far below its peak. A shorter lull may be a night, or flapping."""
 
 _EPISODES_KEPT = 16
 _LONGEST_EPISODE = 3 * HOUR
@@ -44,7 +46,7 @@ class Reception(IntEnum):
 @dataclass(slots=True)
 class History:
     days: list[list[int]] = field(default_factory=list)
-    """Rows of: the day's number, its lines, the most lines and hosts in one window, and 1 if it surged or spread."""
+    """Rows of: the day's number, its lines, the most lines and hosts in one window, and 1 if that was unusual."""
     episodes: list[list[int]] = field(default_factory=list)
     """Rows of: when a run of its lines began, and its `Reception`."""
     last: int = 0
@@ -56,6 +58,8 @@ class History:
     last_raised: int = 0
     hosts: dict[str, int] = field(default_factory=dict)
     """The latest few that wrote it, each with the start of its last window."""
+    storm: list[int] = field(default_factory=list)
+    """Of many lines or hosts that were told as news: its first and last window, and the most lines in one."""
 
     def count(self, start: int, lines: int, hosts: int, raised: bool) -> None:
         day = start // DAY
@@ -68,6 +72,24 @@ class History:
         if hosts > row[_HOSTS]:
             row[_HOSTS] = hosts
         row[_RAISED] |= raised
+
+    def note_storm(self, start: int, lines: int, hosts: int) -> None:
+        """For a window that was told as news. It is too soon to know whether its size is the template's usual one."""
+        if lines >= _LEAST_SURGE or hosts > _LEAST_MORE_HOSTS:
+            first, last, most = self.storm or (start, start, lines)
+            self.storm = [first, last, max(most, lines)]
+
+    def follow_storm(self, start: int, lines: int) -> None:
+        """A storm that passes sets no bar for the next. One that stays is the usual level, and has been told."""
+        if not self.storm:
+            return
+        first, last, most = self.storm
+        if start - last > _LULL:
+            for row in self.days:
+                row[_RAISED] |= first // DAY <= row[0] <= last // DAY
+            self.storm = []
+        elif lines * _SURGE_FACTORS[1] >= most:
+            self.storm = [first, start, most] if start - first < _REPEATS * DAY else []
 
     def note_hosts(self, start: int, hosts: Collection[str]) -> None:
         recent = {host: last for host, last in self.hosts.items() if start - last < WEEK}
@@ -151,16 +173,28 @@ class History:
         self.episodes = sorted({row[0]: row for row in self.episodes + other.episodes}.values())[-_EPISODES_KEPT:]
         self.last, self.news_until = max(self.last, other.last), max(self.news_until, other.news_until)
         self.hosts = _latest(dict(sorted([*self.hosts.items(), *other.hosts.items()])))
+        self.storm = self.storm or other.storm
 
     def save(self) -> list[object]:
-        return [self.days, self.episodes, self.last, self.news_until, self.absent, self.last_raised, self.hosts]
+        return [
+            self.days,
+            self.episodes,
+            self.last,
+            self.news_until,
+            self.absent,
+            self.last_raised,
+            self.hosts,
+            self.storm,
+        ]
 
     def _before(self, day: int) -> list[list[int]]:
         return [row for row in self.days if day - DAYS_KEPT < row[0] < day]
 
     def _usual_most(self, day: int, column: int) -> int:
-        """Today is left out, so that a slow rise cannot lift its own bar; unless the template has no other day."""
-        rows = self._before(day) or self.days[-1:]
+        """Today is left out, so that a slow rise cannot lift its own bar; unless the template has no calm day."""
+        rows = self._before(day)
+        if all(row[_RAISED] for row in rows):
+            rows += [row for row in self.days[-1:] if row[0] == day or not rows]
         repeated = sorted((row[column] for row in rows), reverse=True)[_REPEATS - 1 : _REPEATS]
         return max([*repeated, *(row[column] for row in rows if not row[_RAISED])], default=0)
 

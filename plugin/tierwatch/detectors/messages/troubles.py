@@ -57,11 +57,14 @@ class TroubleWatch:
         history, start = template.history, moment.period.start
         hosts, is_muted = len(seen.hosts) - (MISSING in seen.hosts), self._is_muted(seen, moment)
         self._receive(template, seen, moment, is_muted)
+        history.follow_storm(start, seen.lines)
         kind = None if moment.is_learning else _kind(template, start, seen.lines, hosts, load)
         sighting = self._sighting(kind, template, seen, moment) if kind else None
         if not is_muted:
             history.count(start, seen.lines, hosts, kind in ("message_surge", "message_spread"))
             history.note_hosts(start, seen.hosts)
+            if kind == "new_message":
+                history.note_storm(start, seen.lines, hosts)
         history.last = start
         return sighting
 
@@ -90,12 +93,16 @@ class TroubleWatch:
         """Errors may surge together while no one of them does."""
         history, start = self._any_error.history, moment.period.start
         lines, sightings = sum(seen.lines for seen in errors), []
-        if not (is_told or moment.is_learning) and history.surges(start // DAY, lines / load):
+        history.follow_storm(start, lines)
+        surges = not moment.is_learning and history.surges(start // DAY, lines / load)
+        if surges and not is_told:
             hosts = sum((Counter(seen.hosts) for seen in errors), Counter[str]())
             together = Written(hosts, lines, max(errors, key=lambda seen: seen.lines).first)
             sightings.append(self._sighting("message_surge", self._any_error, together, moment))
         if not all(self._is_muted(seen, moment) for seen in errors):
             history.count(start, lines, 0, bool(sightings))
+            if surges and is_told:
+                history.note_storm(start, lines, 0)
         return sightings
 
     def _sighting(self, kind: Kind, template: Template, seen: Written, moment: Moment) -> Sighting:
