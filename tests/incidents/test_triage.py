@@ -98,8 +98,8 @@ def test_templates_keep_outcomes_apart_whatever_the_order():
     assert mine_templates(lines[::-1]) == mine_templates(lines)[::-1]
 
 
-def anomaly(hour, entity, stream="s", service="x", kind="surge", severity="high", places=None):
-    period, origin = Period(at(0, hour), at(0, hour + 0.25)), Origin(stream, "d", service)
+def anomaly(hour, entity, stream="s", service="x", kind="surge", severity="high", places=None, detector="d"):
+    period, origin = Period(at(0, hour), at(0, hour + 0.25)), Origin(stream, detector, service)
     return Anomaly(period, entity, severity, 1, {}, kind, "", places or (), notable=severity != "low", origin=origin)
 
 
@@ -113,6 +113,12 @@ def anomaly(hour, entity, stream="s", service="x", kind="surge", severity="high"
         ([anomaly(0, "a"), anomaly(1, "(all)", "metrics", "y", "broken", places=["a"])], [2]),
         ([anomaly(0, "a"), anomaly(0.25, "b", "other", kind="drop")], [2]),
         ([anomaly(0, "a"), anomaly(0, "b", "other", "y")], [1, 1]),
+        ([anomaly(0, "(all)"), anomaly(1, "(all)", detector="e")], [2]),
+        ([anomaly(0, "(all)"), anomaly(1.25, "(all)", detector="e")], [1, 1]),
+        ([anomaly(0, "(all)"), anomaly(1, "(all)", "other", kind="drop", detector="e")], [1, 1]),
+        ([anomaly(0, "(all)"), anomaly(0.75, "(all)"), anomaly(1, "a", detector="e")], [3]),
+        ([anomaly(0, "(all)"), anomaly(1, "a", detector="e")], [1, 1]),
+        ([anomaly(0, "a"), anomaly(1, "a"), anomaly(1, "b", detector="e")], [2, 1]),
     ],
 )
 def test_what_belongs_together(anomalies, sizes):

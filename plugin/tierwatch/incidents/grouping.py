@@ -62,6 +62,18 @@ class Group:
     def shares_place(self, member: Member) -> bool:
         return any(member.start < self._places.get(place, 0) for place in member.places)
 
+    def shares_stream(self, member: Member) -> bool:
+        """Whether another detector is paging for the member's stream, with no two places to tell the faults apart."""
+        for (stream, detector, _), (run, *_) in self._live_runs.items():
+            if stream == member.stream and detector != member.anomaly.origin.detector:
+                last = next((other for other in reversed(run) if other.pages), None)
+                if last is None or (last.places and member.places):
+                    continue
+                # One host is only a part of its stream, so the two must be wrong at the same time.
+                if member.start <= last.end if last.places or member.places else member.start < last.open_until:
+                    return True
+        return False
+
     def began_with(self, member: Member) -> bool:
         """Whether it opened in the member's window or the one before."""
         length = max(member.end - member.start, self.opener.end - self.opener.start)
@@ -123,7 +135,11 @@ def _related(member: Member, groups: list[Group], beginning: bool) -> list[Group
         silent_together = member.silences_stream and any(
             first.silences_stream and member.start - first.start <= HOUR for first in firsts
         )
-        if silent_together or (member.start - group.opener.start <= HOUR and _spreads_to(member, firsts)):
+        if (
+            silent_together
+            or group.shares_stream(member)
+            or (member.start - group.opener.start <= HOUR and _spreads_to(member, firsts))
+        ):
             related.append(group)
         elif group.began_with(member):
             if any(_is_another_view(member, first) for first in firsts):
