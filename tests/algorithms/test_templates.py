@@ -82,11 +82,30 @@ def test_headers_come_off(line, level, trouble):
         ("user </DC=org/CN=Ann Smith> hit an I/O error", "user <<*>> hit an I/O error"),
         ("disk 0 failed", "disk <*> failed"),
         ("ERROR [disk full]", "[disk full]"),
+        ("10:00:00 FATAL db.connection.lost", "db.connection.lost"),
+        ("ERROR cannot reach se.example.org", "cannot reach <*>"),
         ("10:00:00 ERROR java.io.IOException: closed", "java.io.IOException: closed"),
     ],
 )
 def test_meaning_stays(line, template):
     assert mask(line) == template
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        '  File "/usr/lib/a.py", line 9, in <module>',
+        "\tat org.dcache.Pool.read(Pool.java:12) ~[dcache-9.2.jar:9.2]",
+        "\tat java.base/java.lang.Thread.run(Native Method)",
+        "    at Object.<anonymous> (/app/a.js:10:15)",
+        "    at pool.js:10:15",
+        "   at Pool.Read(String name) in /src/Pool.cs:line 12",
+        "\t... 12 common frames omitted",
+        " [<c01a2b3c>] do_page_fault+0x12/0x34",
+    ],
+)
+def test_frames_are_known(frame):
+    assert read_line(frame).role == "frame"
 
 
 def test_two_variants_are_two_templates_and_four_are_one():

@@ -62,6 +62,20 @@ def word(number):
         ("could not mount /dev/sd{n}", {}),
         ('10.0.0.{n} - - "GET /a HTTP/1.1" 503 12 "-" "curl"', {}),
         ("ERROR sent /data/{n}", {}),
+        ("FATAL db.connection.lost", {}),
+        ("db.connection.lost", {"log": {"level": "error"}}),
+        ("FATAL [ENOSPC] /data/x.db", {}),
+        ("FATAL /data/x.db", {}),
+        ("ERROR at startup (phase 2) we lost the disk", {}),
+        ("ERROR at startup (ENOSPC)", {}),
+        ("ERROR at 10:00 we lost the disk", {}),
+        ("ERROR <ann@example.org> has no mailbox", {}),
+        ('ERROR File "/etc/pool.conf", line 3: unknown option', {}),
+        ("ERROR Traceback (most recent call last):\n  File \"/a.py\", line 1, in f\nKeyError: 'size'", {}),
+        ("kernel: [12.5] INFO: task java:123 blocked for more than 120 seconds.", {}),
+        ("kernel: [12.5] rcu: INFO: rcu_sched self-detected stall on CPU", {}),
+        ("kernel: [12.5] watchdog: BUG: soft lockup - CPU#3 stuck for 22s! [java:12]", {}),
+        ("kernel: [12.5] EXT4-fs (sda1): Remounting filesystem read-only", {}),
     ],
 )
 def test_new_trouble_pages_once_and_is_quoted(message, fields):
@@ -78,6 +92,8 @@ def test_harmless_news_does_not_page():
         "INFO retried a failed read",
         "WARN option colour is deprecated",
         "scan done with 0 errors",
+        "kernel: [0.1] NMI watchdog: Shutting down hard lockup detector on all cpus",
+        "ERROR ----------",
         "scan done, errors=0 timeout=30",
         '10.0.0.1 - - "GET /error HTTP/1.1" 404 503 "-" "fatal bot"',
     ]
@@ -276,6 +292,25 @@ def test_a_heartbeat_on_a_host_that_seldom_writes_pages_once(every):
 def test_a_trace_with_a_stamp_on_each_line_is_one_event(trace):
     results = run(routine(3), [line(at(2) + n, text) for n, text in enumerate(trace)])
     assert raised(results) == [("new_message", "Build failed")]
+
+
+@pytest.mark.parametrize("layout", ["{:<8} {}", "{:<9} {}", "{}\t{}", "{}\tapp.db\t{}", "{} app.db        {}"])
+@pytest.mark.parametrize("trace_level", ["WARNING", "ERROR"])
+def test_padding_beside_a_routine_trace_hides_no_error(layout, trace_level):
+    def trace(time, code):
+        texts = ("client left", "Traceback (most recent call last):", '  File "/a.py", line 9, in send', f"    {code}")
+        return [line(time + n, layout.format(trace_level, text)) for n, text in enumerate(texts)]
+
+    faults = ["database is gone", "disk is full (sdb)", *["retries=none"] * (trace_level == "WARNING")]
+    traces = [trace(at(0, hour), "send(data)") for hour in range(48)] + [trace(at(2), "return flush(data)")]
+    results = run(routine(3), *traces, *(burst(at(2), layout.format("ERROR", text)) for text in faults))
+    assert raised(results) == [("new_message", text) for text in faults]
+
+
+def test_a_routine_error_with_no_words_hides_no_other():
+    known = [line(at(0, 1), text) for text in ("ERROR cache.entry.missing", "ERROR /data/x.db")]
+    results = run(routine(3), known, burst(at(2), "ERROR db.connection.lost"), burst(at(2), "ERROR deadlock"))
+    assert raised(results) == [("new_message", "db.connection.lost"), ("new_message", "deadlock")]
 
 
 def test_a_new_exception_under_a_routine_first_line_pages():

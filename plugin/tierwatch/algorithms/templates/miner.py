@@ -86,7 +86,8 @@ class Miner:
     def _index(self, number: int, words: Words, kind: object) -> None:
         self.words[number], self._kinds[number] = words, kind
         self._exact[kind, words] = number
-        for index in (self._groups, self._general) if ANY in words else (self._groups,):
+        is_general = 0 < words.count(ANY) < len(words)  # a bare path must not stand for every message of one word
+        for index in (self._groups, self._general) if is_general else (self._groups,):
             insort(index[_group(words, kind)], number)
 
     def _siblings(self, words: Words, kind: object) -> tuple[frozenset[int], list[int]]:

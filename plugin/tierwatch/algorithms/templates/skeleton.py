@@ -43,7 +43,10 @@ _ERROR, _EXCEPTION, _USER, _NAME, _HTTP, _STATUS, _ERRORS, _FAILURES, _FAIL = (
     np.frombuffer(text, np.uint8)
     for text in (b"Error", b"Exception", b" user ", b"CN=", b"HTTP/", b"status", b" errors", b" failures", b" fail")
 )
-_DOT_BYTE, _SLASH_BYTE, _EQUALS, _COMMA, _ZERO, _FIVE, _ESCAPE, _COLOUR_END = b"./=,05\x1bm"
+_ERROR_LEVEL, _FATAL_LEVEL, _CRITICAL_LEVEL = (
+    np.frombuffer(text, np.uint8) for text in (b"ERROR", b"FATAL", b"CRITICAL")
+)
+_DOT_BYTE, _SLASH_BYTE, _EQUALS, _COMMA, _ZERO, _FIVE, _ESCAPE, _COLOUR_END, _BRACKET, _RETURN = b"./=,05\x1bm]\r"
 _GLOG_LEVELS = tuple(b"IWEF")
 
 
@@ -113,6 +116,22 @@ def _has_inner_dot(data: np.ndarray, first: int, at: int) -> bool:
 
 
 @kernel
+def _is_whole_message(data: np.ndarray, first: int, at: int, start: int, end: int) -> bool:
+    """Alone after the header, `db.connection.lost` names an event and no host."""
+    if at < end and data[at] != _NEWLINE and data[at] != _RETURN:
+        return False
+    while first > start and _CLASSES[data[first - 1]] & _BREAK and data[first - 1] != _BRACKET:
+        first -= 1
+    return (
+        first == start
+        or data[first - 1] == _BRACKET
+        or _is_at(data, first - len(_ERROR_LEVEL), start, end, _ERROR_LEVEL)
+        or _is_at(data, first - len(_FATAL_LEVEL), start, end, _FATAL_LEVEL)
+        or _is_at(data, first - len(_CRITICAL_LEVEL), start, end, _CRITICAL_LEVEL)
+    )
+
+
+@kernel
 def _write(data: np.ndarray, start: int, record_end: int, out: np.ndarray) -> int:
     """Writes the record's skeleton into `out`, and gives its length."""
     end = min(record_end, start + MOST_BYTES)
@@ -153,7 +172,7 @@ def _write(data: np.ndarray, start: int, record_end: int, out: np.ndarray) -> in
         elif at - first == 2 and _is_at(data, first, first, end, _NAME):
             varies, at = True, _path_end(data, first, at, end)
         elif seen & _DOT and not seen & _UPPER:
-            varies = _has_inner_dot(data, first, at)
+            varies = _has_inner_dot(data, first, at) and not _is_whole_message(data, first, at, start, end)
         elif _is_at(data, first - len(_USER), start, end, _USER):
             varies = not ((at < end and data[at] == _EQUALS) or _is_at(data, first - 1, start, end, _FAIL))
         else:

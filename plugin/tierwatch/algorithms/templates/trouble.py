@@ -42,8 +42,14 @@ WORDS = {
     )
 }
 PHRASES = {
-    Trouble.FATAL: ["out of memory", "no space left", "core dumped", "read-only file system"],
-    Trouble.ERROR: ["timed out", "could not", "not responding", "too many", "is down", "is full", "blocked for more"],
+    Trouble.FATAL: [
+        *("out of memory", "no space left", "core dumped"),
+        *("read-only file system", "remounting filesystem read-only", "forced readonly"),
+    ],
+    Trouble.ERROR: [
+        *("timed out", "could not", "not responding", "too many", "is down", "is full"),
+        *("blocked for more", "bug: soft lockup", "hard lockup on", "stall on cpu", "stalls on cpus"),
+    ],
     Trouble.WARNING: [],
 }
 
@@ -58,11 +64,13 @@ _ALL_IS_WELL = re.compile(
 _WRONG_PASSWORD = re.compile(r"authenticat\w+ (?:fail|user)|failed (?:login|password)|log[io]n fail|invalid user")
 EXCEPTION = re.compile(r"[\w.$]*[a-zA-Z0-9](?:Error|Exception)\b")
 _SERVER_ERROR = re.compile(r"(?<!\w)5\d\d(?!\w)")
+_KERNEL_STALL = re.compile(r"\btask .+ blocked for more than|detected (?:expedited )?stalls? on ")
+"""Linux begins these with `INFO:`, though it logs them as errors."""
 
 
 def judge(level: str, text: str) -> Trouble:
     """`text` is from a skeleton, whose only numbers are a server's errors and the 0 of "0 errors"."""
-    if _SERVER_ERROR.search(text):
+    if _SERVER_ERROR.search(text) or _KERNEL_STALL.search(text):
         return max(Trouble.ERROR, LEVELS.get(level, Trouble.NONE))
     return LEVELS[level] if level in LEVELS else sound_of(text)
 

@@ -1,5 +1,6 @@
 """What a line says once its header is off: the stamp, host, PID, level, logger and request context."""
 
+import keyword
 import re
 from collections.abc import Sequence
 from functools import lru_cache
@@ -48,11 +49,20 @@ _HEADER_PART = re.compile(
     r"|(?![\w.$]*(?:Error|Exception)\b)[\w$]+(?:\.[\w$]+)+(?=[:\s]|$)|(?<=:)[\w.]+:(?=\S))"
 )
 _FRAME = re.compile(
-    rf"File \"[^\"]*\", line |at (?:[\w.$<>{V}]+ ?\(|{V}:{V})|Traceback \(most recent|\.\.\. {V} (?:more|common)"
-    r"|Call Trace:|During handling of the above|The above exception was|goroutine \W+running|\[?<\W>\]?|[~^]+$"
+    rf"(?:File \"[^\"]*\", line {V}(?:, in \S+)?|Traceback \(most recent call last\):?"
+    rf"|at (?:[\w.$<>{V}]+(?:\([^()]*\)?| \((?:\S*{V}|<anonymous>|native)\))|{V}(?::{V})+)"
+    rf"(?: ~?\[.*| in {V}.*| \{{)?"
+    rf"|\.\.\. {V} (?:more|common frames omitted)|[~^]+)$"
+    r"|Call Trace:|During handling of the above|The above exception was|goroutine \W+running"
 )
 _RAISED = re.compile(rf"Caused by: |(?:{EXCEPTION.pattern}|Exception|(?:[A-Z][a-z]+){{2,}})(?::|$)")
-_INDENT = re.compile(r" {4,5}\S| ?\t")
+_INDENT = re.compile(r" {4}| ?\t")
+_PADDING = re.compile(r" {2,4}(?=\S)|\t")
+_KEYWORD = rf"(?:{'|'.join(keyword.kwlist)})\b"
+_STRING_OR_COMMENT = re.compile(r"\"[^\"]*\"?|(?<![a-z]{2})'[^']*'?|#.*")
+_CODE = re.compile(rf"^{_KEYWORD}|[=()\[\]{{}}\"]|[,:\\]$")
+_TWO_WORDS = re.compile(rf"(?:\b(?!{_KEYWORD})\w+:?|[)\]{V}]) +(?!{_KEYWORD})[\w(\[{V}]|\t")
+_WORD_OR_VALUE = re.compile(rf"[\w{V}]")
 _RUNS = re.compile(rf"{V}(?:[ ,:;]*{V})+")
 _URL = re.compile(rf"\b[a-z]+:{V}")
 _EMPTY = re.compile(r"(?<= )\(\)")
@@ -66,20 +76,30 @@ def read_line(line: str, level: str = "") -> Wording:
 
 @lru_cache(maxsize=4096)
 def _read(masked: str, given_level: str) -> Wording:
-    text, _, exception = masked.partition("\n")
-    text = _DATE.sub(f"{V} ", text).rstrip()
+    first_line, _, exception = masked.partition("\n")
+    text = _DATE.sub(f"{V} ", first_line).rstrip()
     if (syslog := _SYSLOG.match(text)) and syslog["host"].lower() not in LEVELS and syslog["host"][0] != "[":
         text = text[syslog.end() :] if not _LEVEL.search(syslog[0]) else text
     level, text = _take_level(text)
     level = given_level if given_level in LEVELS else level
     at, is_indented = 0, False
+    if level and (padding := _PADDING.match(text)):
+        text = text[padding.end() :]
     while part := _HEADER_PART.match(text, at):
         is_indented |= bool(at and _INDENT.match(text, at))
         at = part.end()
     body = text[at:]
-    role = _role(body.lstrip(), is_indented or bool(_INDENT.match(body)))
-    if not _LETTER.search(body) and _BRACKETED_PROSE.search(text):
-        body, role = text, "source"  # all that it says is in brackets: a message, unless it is a trace's empty line
+    is_indented |= bool(_INDENT.match(body))
+    if _LETTER.search(body) or exception:
+        role = _role(body.lstrip(), is_indented)
+    elif _BRACKETED_PROSE.search(text) or (_WORD_OR_VALUE.search(text) and judge(level, text)):
+        # All that it says looks like a header. So does a trace's empty line, but that ends in a space or a sign.
+        says_more = _LETTER.search(text) and _WORD_OR_VALUE.match(first_line.rstrip("\r")[-1]) and not is_indented
+        body, role = text, "message" if says_more else "source"
+    else:
+        role = "frame"
+    if exception and role in ("frame", "source"):
+        role = "exception"  # the record holds a whole trace
     if exception and exception not in body:
         body = f"{body} {exception}"
     words = _RUNS.sub(V, _EMPTY.sub(f"({V})", _URL.sub(V, body))).replace(V, ANY).split()
@@ -115,6 +135,12 @@ def _take_level(text: str) -> tuple[str, str]:
 def _role(said: str, is_indented: bool) -> Role:
     if not _LETTER.search(said) or _FRAME.match(said):
         return "frame"
-    if is_indented:
-        return "source"
-    return "exception" if _RAISED.match(said) else "message"
+    if _RAISED.match(said):
+        return "exception"
+    return "source" if is_indented and _is_code(said) else "message"
+
+
+def _is_code(said: str) -> bool:
+    """Padding indents a message too. But in Python no two names stand side by side, as words do."""
+    bare = _STRING_OR_COMMENT.sub('""', said)
+    return bool(_CODE.search(bare)) and not _TWO_WORDS.search(bare)

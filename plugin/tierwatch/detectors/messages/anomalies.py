@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from tierwatch.algorithms.templates.trouble import EXCEPTION, Trouble
-from tierwatch.algorithms.templates.wording import ANY, search_words
+from tierwatch.algorithms.templates.wording import search_words
 from tierwatch.detectors.messages.dictionary import Template
 from tierwatch.documents.findings import Anomaly, Explanation, Severity
 from tierwatch.phrases import figure
@@ -13,6 +13,9 @@ from tierwatch.source import ALL, MISSING
 from tierwatch.times import DAY, HOUR, Period, format_duration
 
 Kind = Literal["new_message", "message_surge", "message_spread", "message_stopped"]
+
+ANY_ERROR = "errors"
+"""The id of the template that stands for all errors together."""
 
 _MOST_A_WINDOW = 10
 _MOST_PLACES = 50
@@ -117,7 +120,7 @@ def _sentence(sighting: Sighting) -> str:
         past = f"last seen {_roughly(sighting.absent)} earlier" if sighting.absent else "not seen before"
         return f"{'Rare' if sighting.absent else 'New'} {noun}{where}: {quoted} ({lines}, {past})"
     if sighting.kind == "message_surge":
-        what = f": {quoted}" if template.words != (ANY,) else ", of many kinds"
+        what = f": {quoted}" if template.id != ANY_ERROR else ", of many kinds"
         return f"Surge of {noun}s{where}{what} ({lines}, usually {figure(sighting.expected)})"
     if sighting.kind == "message_spread":
         hosts = f"{len(sighting.hosts)} hosts, usually at most {sighting.usual_hosts}"

@@ -118,6 +118,7 @@ class MessagesDetector(Detector):
             "clockwork": self._clockwork.save(),
             "noise": asdict(self._noise),
             "times": [self._first, self._end, self._last_partial, self._reader.last_trace],
+            "frames": dict(self._reader.last_frames),
         }
 
     def restore(self, state: State) -> None:
@@ -127,6 +128,7 @@ class MessagesDetector(Detector):
             self._clockwork.restore(state["clockwork"])
         self._noise = Noise(**state["noise"])
         self._first, self._end, self._last_partial, self._reader.last_trace = state["times"]
+        self._reader.last_frames = dict(state.get("frames", {}))
 
 
 def _writers(block: MessageBlock, at: int, columns: dict[str, int]) -> Callable[[str], bool]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tierwatch.algorithms.templates.trouble import Trouble, sound_of
 from tierwatch.algorithms.templates.wording import ANY
 from tierwatch.detectors.contract import Context
-from tierwatch.detectors.messages.anomalies import Kind, Sighting
+from tierwatch.detectors.messages.anomalies import ANY_ERROR, Kind, Sighting
 from tierwatch.detectors.messages.dictionary import Template
 from tierwatch.detectors.messages.history import History, Reception
 from tierwatch.detectors.messages.reading import WindowReader, Written
@@ -35,7 +35,7 @@ class TroubleWatch:
         self._context = context
         self._reader = reader
         self._episode_gap = max(HOUR, 2 * context.stream.window)
-        self._any_error = Template("errors", (ANY,), "error", Trouble.ERROR, False, 0)
+        self._any_error = Template(ANY_ERROR, (ANY,), "error", Trouble.ERROR, False, 0)
         self._traffic = History()
 
     def follow(self, written: dict[Template, Written], moment: Moment) -> list[Sighting]:
