@@ -90,3 +90,10 @@ def test_faults_are_passed_over_until_they_are_a_habit():
 @pytest.mark.parametrize("rest_days", [seasonal.WEEKEND, 0b0110000, 0b1000000, 0b1000100, 0b1110000])
 def test_the_rest_days_are_learned_despite_an_outage(rest_days):
     assert seasonal.learn_week(history_of({6: (0, 1)}, rest_days), MONDAY, np.empty(32)) == rest_days
+
+
+@pytest.mark.parametrize(("weeks", "learned"), [(1, seasonal.WEEKEND), (2, 0b0011000)])
+def test_busy_days_are_a_kind_of_their_own_only_when_they_come_again(weeks, learned):
+    days = {back: (50, 1) if back % 7 in (3, 4) else (10, 0) for back in range(1, 7 * weeks + 1)}
+    history = history_of(dict.fromkeys(range(1, 22), (np.nan, 0)) | days)
+    assert seasonal.learn_week(history, MONDAY, np.empty(32)) == learned

@@ -137,6 +137,30 @@ def test_the_sites_own_week_is_learned(rest_days, share):
     assert later == list(range(fault, fault + 3 * HOUR, WINDOW))
 
 
+@pytest.mark.parametrize("day", [3, 5])
+@pytest.mark.parametrize(("first", "second"), [(5, 5), (5, 0.2), (0.2, 5), (0.2, 0.2), (0, 0)])
+def test_a_long_fault_in_the_first_week_is_not_taken_for_the_weekend(day, first, second):
+    times = rhythm(day + 10)[0]
+    rates = np.where(during(times, at(day, 5), 36), first, 1) * np.where(during(times, at(day + 7, 15), 2), second, 1)
+    paged = starts(pages(detect(np.random.default_rng(0).poisson(30 * rates))))
+    assert [start for start in paged if start >= at(day + 3)] == list(range(at(day + 7, 15), at(day + 7, 17), WINDOW))
+
+
+@pytest.mark.parametrize(("day", "hours"), [(3, 36), (3, 60), (5, 40)])
+def test_days_of_failures_in_the_first_week_hide_none_in_the_next(day, hours):
+    times, rng = rhythm(day + 8)[0], np.random.default_rng(0)
+    lines, is_fault = rng.poisson(8, len(times)), during(times, at(day, 5), hours) | during(times, at(day + 7, 6), 2)
+    paged = starts(pages(detect(lines, rng.binomial(lines, np.where(is_fault, 0.9, 0.01)))))
+    assert next(start for start in paged if start >= at(day + 3)) == at(day + 7, 6)
+
+
+@pytest.mark.parametrize(("rest_days", "share"), [((4, 5), 0), ((4, 5), 0.2), ((5, 6), 0), ((5, 6), 4)])
+def test_a_sites_second_weekend_does_not_page(rest_days, share):
+    times = rhythm(15)[0]
+    counts = site_that_rests(times, np.isin((times - MONDAY) // DAY % 7, rest_days), share)
+    assert max(starts(pages(detect(counts)))) < at(7)
+
+
 def test_a_public_holiday_may_be_quiet_but_not_dead():
     times, easter_monday = rhythm(31)[0], at(28)
     counts = site_that_rests(times, ((times - MONDAY) // DAY % 7 >= 5) | during(times, easter_monday, 24), 0.4)

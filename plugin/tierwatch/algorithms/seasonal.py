@@ -54,7 +54,15 @@ def median(values: np.ndarray, count: int) -> float:
 
 
 @kernel
-def usual(history: np.ndarray, day: int, slot: int, rest_days: int, resting: bool, scratch: np.ndarray) -> Usual:
+def usual(
+    history: np.ndarray,
+    day: int,
+    slot: int,
+    rest_days: int,
+    resting: bool,
+    scratch: np.ndarray,
+    upward_only: bool = False,
+) -> Usual:
     """Of a slot, which may lie just outside the day, on one kind of day."""
     day, slot = day + slot // history.shape[1], slot % history.shape[1]
     for kind in (resting, not resting):
@@ -62,17 +70,67 @@ def usual(history: np.ndarray, day: int, slot: int, rest_days: int, resting: boo
         faults = 0.0
         for earlier in range(count):
             faults += scratch[FLAGGED, earlier]
-        # A first weekend may be flagged whole, and is still most of what is known of weekends.
-        if 0 < faults < _HABIT and not (kind and faults > 1 and count - faults < 2):
-            count = _gather(history, day, slot, rest_days, kind, False, scratch)
-        if count:
-            low, mean, high = median(scratch[LOW], count), median(scratch[MEAN], count), median(scratch[HIGH], count)
-            if count == 2:  # either day may have been the fault
-                low, high = scratch[LOW, 0], scratch[HIGH, 1]
-            rise, fall = median(scratch[RISE], count), median(scratch[FALL], count)
-            daily = Usual(low, mean, high, rise, fall, count if kind == resting else 0)
+        daily = _summary(scratch, count)
+        if 0 < faults < _HABIT:
+            # A first weekend may be flagged whole, and is still most of what is known of weekends.
+            # Where only rises are flagged, as of failures, it is a fault.
+            if kind and faults > 1 and count - faults < 2 and not upward_only:
+                daily = _after_first_rest(daily, history, day, slot, rest_days, scratch)
+            else:
+                daily = _summary(scratch, _gather(history, day, slot, rest_days, kind, False, scratch))
+        if daily.like_days:
+            like_days = daily.like_days if kind == resting else 0
+            daily = Usual(daily.low, daily.mean, daily.high, daily.rise, daily.fall, like_days)
             return _with_weekly_habit(daily, history, day, slot, scratch[MEAN])
+    return _unknown()
+
+
+@kernel
+def _unknown() -> Usual:
     return Usual(math.nan, math.nan, math.nan, 0.0, 0.0, 0)
+
+
+@kernel
+def _summary(gathered: np.ndarray, count: int) -> Usual:
+    if not count:
+        return _unknown()
+    low, mean, high = median(gathered[LOW], count), median(gathered[MEAN], count), median(gathered[HIGH], count)
+    if count == 2:  # either day may have been the fault
+        low, high = gathered[LOW, 0], gathered[HIGH, 1]
+    return Usual(low, mean, high, median(gathered[RISE], count), median(gathered[FALL], count), count)
+
+
+@kernel
+def _after_first_rest(
+    rest: Usual, history: np.ndarray, day: int, slot: int, rest_days: int, scratch: np.ndarray
+) -> Usual:
+    """What flagged rest days, seen once, are worth. They may have been one long fault.
+
+    So a working day's range is allowed as well, and alone once today has gone like one.
+    """
+    working = _summary(scratch, _gather(history, day, slot, rest_days, False, False, scratch))
+    if not working.like_days:
+        return rest
+    if _goes_like_a_working_day(history, day, slot, rest_days):
+        return working
+    low, high = min(rest.low, working.low), max(rest.high, working.high)
+    return Usual(low, rest.mean, high, max(rest.rise, working.rise), max(rest.fall, working.fall), rest.like_days)
+
+
+@kernel
+def _goes_like_a_working_day(history: np.ndarray, day: int, slot: int, rest_days: int) -> bool:
+    """Whether the hours that were flagged a week ago have been nearer to the last working day's today."""
+    working_day = day - 1
+    while is_rest_day(working_day, rest_days):
+        working_day -= 1
+    today, week_ago, working = history[day % DAYS], history[(day - 7) % DAYS], history[working_day % DAYS]
+    lead = 0.0
+    for earlier in range(slot - 1):  # the slot just before may still be filling
+        mean = today[earlier, MEAN]
+        nearer = abs(mean - week_ago[earlier, MEAN]) - abs(mean - working[earlier, MEAN])
+        if week_ago[earlier, FLAGGED] and not math.isnan(nearer):
+            lead += nearer
+    return lead > 0
 
 
 @kernel
@@ -134,9 +192,22 @@ def learn_week(history: np.ndarray, today: int, scratch: np.ndarray) -> int:
         for rest_days in range(1, 128):
             if fewest > 0 and _count_bits(rest_days) == size:
                 misfits = _misfits(levels, today, rest_days, scratch)
-                if misfits < fewest:
+                if misfits < fewest and _is_credible(levels, today, rest_days):
                     best, fewest = rest_days, misfits
     return best
+
+
+@kernel
+def _is_credible(levels: np.ndarray, today: int, rest_days: int) -> bool:
+    """Days that are busier than the others were a surge, until each has come round again."""
+    totals, counts, seen_once, seen_twice = np.zeros(2), np.zeros(2), 0, 0
+    for back in range(len(levels)):
+        if not math.isnan(levels[back]):
+            day = today - 1 - back
+            kind, weekday = int(is_rest_day(day, rest_days)), 1 << (day + 3) % 7
+            totals[kind], counts[kind] = totals[kind] + levels[back], counts[kind] + 1
+            seen_once, seen_twice = seen_once | weekday, seen_twice | (seen_once & weekday)
+    return seen_twice & rest_days == rest_days or totals[1] * counts[0] < totals[0] * counts[1]
 
 
 @kernel

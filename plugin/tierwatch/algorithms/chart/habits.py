@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tierwatch.algorithms import seasonal
-from tierwatch.algorithms.chart.state import ODDITIES, Memory, Window
+from tierwatch.algorithms.chart.state import ODDITIES, Memory, Series, Window
 from tierwatch.algorithms.jit import kernel
 from tierwatch.algorithms.seasonal import Usual
 from tierwatch.times import DAY, HOUR, WEEK
@@ -14,13 +14,15 @@ _TWO_MONTHS = 64 * DAY
 
 
 @kernel
-def usual_in_slot(memory: Memory, past: np.ndarray, day: int, slot: int, holiday: bool, scratch: np.ndarray) -> Usual:
+def usual_in_slot(
+    memory: Memory, past: np.ndarray, day: int, slot: int, holiday: bool, series: Series, scratch: np.ndarray
+) -> Usual:
     """A holiday may go like either kind of day."""
     resting = seasonal.is_rest_day(day + slot // past.shape[1], memory.rest_days)
-    usual = seasonal.usual(past, day, slot, memory.rest_days, resting or holiday, scratch)
+    usual = seasonal.usual(past, day, slot, memory.rest_days, resting or holiday, scratch, series.upward_only)
     if not holiday:
         return usual
-    working = seasonal.usual(past, day, slot, memory.rest_days, not holiday, scratch)
+    working = seasonal.usual(past, day, slot, memory.rest_days, not holiday, scratch, series.upward_only)
     return either(usual, working, 0.0)
 
 

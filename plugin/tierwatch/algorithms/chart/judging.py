@@ -100,9 +100,9 @@ def _judge(
                 continue
             day, slot, holiday = int(start // DAY), int(start % DAY * slots // DAY), calendar.holiday[column]
             if _turn_to(memory, past, day, slot, line) or is_stale:
-                before = usual_in_slot(memory, past, day, slot - 1, holiday, scratch)
-                now = usual_in_slot(memory, past, day, slot, holiday, scratch)
-                after = usual_in_slot(memory, past, day, slot + 1, holiday, scratch)
+                before = usual_in_slot(memory, past, day, slot - 1, holiday, series, scratch)
+                now = usual_in_slot(memory, past, day, slot, holiday, series, scratch)
+                after = usual_in_slot(memory, past, day, slot + 1, holiday, series, scratch)
                 is_stale = False
             position = (start % DAY + series.window / 2) * slots / DAY - slot - 0.5
             usual = _usual_at(before, now, after, position) if slots > 1 else _usual_at(now, now, now, 0.0)
@@ -130,7 +130,8 @@ def _judge(
             rate = floor if is_special else max(rate, floor)
             # A sparse series is usually empty at any hour, which does not make a long quiet its habit.
             may_rest = is_special or is_rest_day or memory.longest_quiet < series.window
-            if value == 0 and may_rest and usual.like_days and (usual.low if is_special else usual.high) == 0:
+            is_usually_empty = usual.low == 0 if is_special else usual.high == 0 or usual.mean == 0
+            if value == 0 and may_rest and usual.like_days and is_usually_empty:
                 memory.rested += series.window
             verdict = _say(memory, window, trial, expected, floor, rate, training, is_young, series, tuning, judged)
             if judged[VERDICT] not in (SILENCE, STUCK):

@@ -18,7 +18,7 @@ def floor_at_any_hour(memory: Memory, past: np.ndarray, day: int, scratch: np.nd
     floor, unseen = math.inf, 0.0 if memory.longest_quiet else memory.centre / 3
     resting = seasonal.is_rest_day(day, memory.rest_days)
     for slot in range(past.shape[1]):
-        low = seasonal.usual(past, day, slot, memory.rest_days, resting, scratch).low
+        low = seasonal.usual(past, day, slot, memory.rest_days, resting, scratch, upward_only=False).low
         floor = min(floor, unseen if math.isnan(low) else low)
     return floor
 
