@@ -1,6 +1,6 @@
 """Each metric beside its own past, for the faults that no invariant covers."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from itertools import compress
 
@@ -9,6 +9,7 @@ import numpy as np
 from tierwatch.algorithms.invariants import extents, usual
 from tierwatch.detectors.invariants.groups import Groups, reached_by_several
 from tierwatch.detectors.invariants.history import History
+from tierwatch.detectors.invariants.restarts import Stray
 from tierwatch.features.blocks import State
 from tierwatch.times import DAY, HOUR
 
@@ -114,6 +115,14 @@ class Baselines:
         (typical, expected), (level, jump) = predicted, ratios
         runs, scores = (beyond_for * known, still_for * known), self._scores(np.sqrt(np.abs(level * jump)), groups)
         return Compared(values, typical, expected, tolerance[1], level, jump, beyond, *runs, scores)
+
+    def strays(self, compared: Compared, row: int, start: int, places: Mapping[str, str]) -> Iterator[Stray]:
+        """The metrics that are far outside their range in this row, whose window begins at `start`."""
+        for metric in np.flatnonzero(compared.beyond_for[row]).tolist():
+            name, value, (low, high) = self.names[metric], compared.values[row, metric], self.ranges[:, metric]
+            since = start - (int(compared.beyond_for[row, metric]) - 1) * self.window
+            has_filled = value > high and name in self.unloaded
+            yield Stray(name, places.get(name, ""), since, float(max(value - high, low - value)), has_filled)
 
     def save(self) -> State:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}

@@ -170,6 +170,8 @@ class InvariantsDetector(Detector):
             start = run.start + row * run.step
             for place in restarts.get(start, ()):
                 self._restarts.add(place, start)
+            if model and self._restarts.is_watching:
+                self._restarts.watch(self._baselines.strays(compared, row, start, history.places), start)
             if not (is_known[row] or row in by_row):
                 continue
             period = Period(start, start + run.step)
