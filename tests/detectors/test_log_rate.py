@@ -81,6 +81,35 @@ def test_a_mute_keeps_the_record_and_teaches_nothing():
     ]
 
 
+@pytest.mark.parametrize("seconds", [2, 20, 70, 400])
+def test_a_healthy_log_that_ends_early_in_a_window_raises_nothing(seconds):
+    end = at(2) + seconds
+    in_batches = [
+        line for start in range(MONDAY, end, 900) for line in log_lines(start, start + 1, "b") for _ in range(60)
+    ]
+    late_in_each = [line for start in range(MONDAY + 600, end, 900) for line in log_lines(start, start + 60, "c", 1)]
+    results = run_rates([*log_lines(MONDAY, end, "a", 5), *in_batches, *late_in_each])
+    assert results["anomalies"] == []
+
+
+@pytest.mark.parametrize("kind", ["surge", "failures", "silence"])
+def test_a_fault_shows_in_the_window_in_which_the_log_ends(kind):
+    end, quiet = at(2, 0.1), [("a", at(1, 22), at(3))] * (kind == "silence")
+    lines = list(log_lines(MONDAY, end, "ab", 10, quiet))
+    if kind == "surge":
+        lines += log_lines(at(2), end, "a", 1)
+    for line in lines:
+        if kind == "failures" and line["@timestamp"] >= to_iso(at(2)):
+            line["event"] = {"outcome": "failure"}
+    last = run_rates(lines)["anomalies"][-1]
+    assert (last["@timestamp"], last["tierwatch"]["kind"]) == (to_iso(at(2)), kind)
+
+
+def test_a_log_that_begins_late_in_a_window_does_not_learn_that_as_a_drop():
+    lines = [*log_lines(MONDAY - 2, at(2, 3), "a", 5), *log_lines(at(2, 3), at(2, 5), "a", 20)]
+    assert openings(run_rates(lines)) == [to_iso(at(2, 3))]
+
+
 def test_failures_are_caught_while_the_rate_of_lines_holds():
     lines = list(log_lines(MONDAY, at(3), "a", 10))
     for line in lines:

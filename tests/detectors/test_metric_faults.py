@@ -169,6 +169,23 @@ def test_a_reboot_that_empties_the_cache_is_a_short_incident_and_hides_no_other(
     assert disk["message"].startswith("disk is 9")
 
 
+@pytest.mark.parametrize(("metric", "hours"), [("disk", -3), ("disk", 0), ("disk", 0.5), ("queue", -3), ("queue", 0.5)])
+def test_a_fault_around_a_reboot_stays_open_while_it_lasts(metric, hours):
+    times, columns = server()
+    rebooted(times, columns, at(7))
+    columns[metric][during(times, at(7, hours), 30)] += 65
+    assert period_of(only_incident(run_table(times, columns), at(7, hours), 0.25)).end == at(7, hours + 30)
+
+
+@pytest.mark.parametrize(("share", "days_back"), [(0.05, 1e9), (3, 2)])
+def test_a_steady_metric_that_two_reboots_empty_or_that_comes_back_is_a_short_incident(share, days_back):
+    times, columns = server()
+    for when in (at(7), at(7, 0.75)):
+        rebooted(times, columns, when)
+    columns["cache"] *= np.interp(times, [at(7), at(7 + days_back)], [share, 1], left=1)
+    assert period_of(only_incident(run_table(times, columns), at(7), 0.25)).end <= at(7, 3)
+
+
 def test_a_metric_that_gets_much_worse_after_a_reboot_pages_again():
     times, columns = server()
     rebooted(times, columns, at(7))
@@ -235,6 +252,28 @@ def test_a_fixed_limit_pages_while_learning_and_for_as_long_as_it_is_passed():
     assert re.match(r"disk is 3[67][.\d]*, above its limit of 36\.", incident["message"])
     assert period_of(incident).end == at(6)
     assert "table: no metric matches the limit on 'nothing'" in notes
+
+
+def test_a_fixed_limit_holds_for_a_table_of_one_column():
+    times, columns = server(6)
+    disk, notes = columns["disk"] + 2 * ((times == at(0, 2)) | (times >= at(0, 12))), []
+    results = run_table(times, {"disk": disk}, parse_config(LIMITS), on_note=notes.append)
+    incident = only_incident(results, at(0, 12.25), 0)
+    assert re.match(r"disk is 3[67][.\d]*, above its limit of 36\.", incident["message"])
+    assert (period_of(incident).end, results["windows"][-1]["tierwatch"]["severity"]) == (at(6), "high")
+    assert notes == ["table: no metric matches the limit on 'nothing'"]
+    trained = run_table(times, {"disk": disk}, parse_config(LIMITS), learn_until=at(2, 0.9))
+    assert openings(trained) == [to_iso(at(2, 1.25))]
+
+
+def test_a_limit_on_one_column_names_its_host_and_shares_the_charts_incident():
+    times, hosts = server()[0], [{"disk": server(10, seed)[1]["disk"]} for seed in range(2)]
+    hosts[1]["disk"][times >= at(6)] += 60
+    config = parse_config("detectors: {invariants: {limits: [{metric: 'host1:disk', above: 90}]}}")
+    results = run_fleet(times, hosts, config)
+    (incident,) = results["incidents"]
+    assert period_of(incident) == (at(6), at(10))
+    assert {item["tierwatch"]["kind"] for item in results["anomalies"]} == {"surge", "over_limit"}
 
 
 @pytest.mark.parametrize(("limit", "error"), [("", "needs `above`"), (", above: 1, below: 2", "must be less than")])

@@ -27,6 +27,8 @@ class RateBlock:
     """Shape (window, bucket): the values of an entity that is not listed. 0 for logs, NaN where unknown."""
     cut: np.ndarray | None = None
     """For each window, whether the records begin or end inside one of its buckets."""
+    coverage: np.ndarray | None = None
+    """For each window of a log, the share of it that lies between the first record and the last."""
 
     @property
     def size(self) -> int:

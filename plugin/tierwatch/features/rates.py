@@ -26,7 +26,9 @@ class RateBuilder:
         lines = _stack([counts[entity].lines for entity in entities], shape) * per_minute + absent
         failures = _stack([counts[entity].failures for entity in entities], shape) * per_minute + absent
         is_cut = ~np.isnan(absent) & ((starts < covered.start) | (starts + buckets.step > covered.end))
-        return RateBlock(windows, entities, lines, failures, absent, is_cut.sum(axis=1) > 0)
+        seconds = np.minimum(starts[:, 0] + windows.step, covered.end) - np.maximum(starts[:, 0], covered.start)
+        coverage = np.maximum(seconds, 0) / windows.step
+        return RateBlock(windows, entities, lines, failures, absent, is_cut.sum(axis=1) > 0, coverage)
 
     def _values(self, windows: Grid, buckets: Grid, shape: tuple[int, int]) -> RateBlock:
         by = [self._stream.entity] if self._stream.entity else []

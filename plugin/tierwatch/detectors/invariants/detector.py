@@ -83,7 +83,7 @@ class InvariantsDetector(Detector):
 
     def notes(self) -> list[str]:
         model, names = self._model, list(self._history.places)
-        notes = [f"no metric matches the limit on {pattern!r}" for pattern in self._limits.unmatched(names)]
+        notes = self._limits.notes(names)
         if not model:
             needed = spoken_duration(self._fewest * self._window)
             return [f"still learning; it needs {needed} of metrics", *notes]

@@ -22,8 +22,9 @@ class Limits:
 
     def alarms(self, block: MetricBlock, rows: slice) -> Iterator[Alarm]:
         in_force = {name: limit for limit in self._limits for name in matching(block.names, [limit.metric])}
+        columns = {name: column for column, name in enumerate(block.names)}
         for name, limit in in_force.items():
-            column = block.names.index(name)
+            column = columns[name]
             values = block.values[rows, column]
             above = values > (np.inf if limit.above is None else limit.above)
             below = values < (-np.inf if limit.below is None else limit.below)
@@ -40,6 +41,9 @@ class Limits:
 
     def unmatched(self, names: Sequence[str]) -> list[str]:
         return [limit.metric for limit in self._limits if not matching(names, [limit.metric])]
+
+    def notes(self, names: Sequence[str]) -> list[str]:
+        return [f"no metric matches the limit on {pattern!r}" for pattern in self.unmatched(names)]
 
     def save(self) -> State:
         return self._passed_for

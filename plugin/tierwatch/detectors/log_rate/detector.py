@@ -10,10 +10,12 @@ from tierwatch.detectors.charts import Charts, Roll
 from tierwatch.detectors.contract import Context, Detector
 from tierwatch.detectors.days import runs_by_day
 from tierwatch.detectors.log_rate.counters import Counters
+from tierwatch.detectors.log_rate.edges import Edges
 from tierwatch.detectors.log_rate.failures import Failures
 from tierwatch.detectors.log_rate.flat import FlatCharts
 from tierwatch.detectors.log_rate.frequency import Frequencies
 from tierwatch.detectors.log_rate.judged import Judged, line_ranks, paper_ranks
+from tierwatch.detectors.log_rate.limits import ValueLimits
 from tierwatch.detectors.log_rate.reporting import report
 from tierwatch.detectors.log_rate.rules import describe_rules, new_classifier, teach
 from tierwatch.detectors.log_rate.site_rules import Shape, SiteRules, named_shape, shapes_of
@@ -25,7 +27,7 @@ from tierwatch.times import DAY, MINUTE, Grid, Period, spoken_duration
 _LEAST_MISSING_LINES = 10.0
 _FEW_LINES = 3
 _FEW_FAILURES = 0.05  # of the lines
-_PARTS = ("roll", "lines", "failures", "counters", "frequencies", "classifier")
+_PARTS = ("roll", "lines", "failures", "counters", "frequencies", "classifier", "limits")
 
 
 class LogRateDetector(Detector):
@@ -46,13 +48,17 @@ class LogRateDetector(Detector):
         self._frequencies = Frequencies(context.stream.window)
         self._classifier = new_classifier(self._is_paper)
         self._site_rules = SiteRules(() if self._is_paper else settings.rules)
+        self._limits = ValueLimits(context)
 
     def process(self, block: RateBlock) -> Findings:
         findings = Findings()
         for columns, run, midnight in runs_by_day(block.windows):
             if judged := self._judge_run(block, columns, run):
                 is_counter = self._counters.grown_to(len(self._roll.names)).is_counter > 0
-                findings.extend(report(self.context.stream, run, self._roll.names, is_counter, *judged))
+                found = report(self.context.stream, run, self._roll.names, is_counter, *judged)
+                if self._limits:
+                    self._limits.check(run, block.entities, attributes(block.values[:, columns])[..., 0], found)
+                findings.extend(found)
             if midnight:
                 self._end_day(run, findings)
         return findings
@@ -70,7 +76,7 @@ class LogRateDetector(Detector):
                 self._end_day(run, Findings())
 
     def notes(self) -> list[str]:
-        notes = []
+        notes = self._limits.notes(self._roll.names)
         if young := int((self._lines.ages < min(self.settings.warm_up, 700 * self.context.stream.window)).sum()):
             notes.append(
                 f"{young:,} series still learning: each needs {spoken_duration(self.settings.warm_up)} of history"
@@ -122,28 +128,32 @@ class LogRateDetector(Detector):
         buckets = followed(block.values)
         buckets = buckets if self._is_logs else self._counters.growth_of(buckets, run)
         samples, muted = (~np.isnan(buckets)).sum(axis=2), self.context.mutes.mask(self._roll.names, run)
-        is_cut = np.zeros(len(run), bool) if block.cut is None else block.cut[columns]
-        lines, failures = self._judge_lines(run, attributes(buckets), samples, muted, is_cut), None
+        edges = Edges(block, columns)
+        muted = muted | edges.is_partial  # judged, but not learned from
+        lines, failures = self._judge_lines(run, attributes(buckets), samples, muted, edges), None
         cushion = _FEW_LINES * MINUTE / run.step * self._is_logs
         teach(self._classifier, lines, muted, has_say=not self._is_paper)
         self._site_rules.overrule(lines)
         if not self._is_paper:
             lines.frequencies = self._frequencies.of_lines(lines, cushion, muted)
         if self._watches_failures and block.failures is not None:
-            failures = self._failures.judge(run, attributes(followed(block.failures)), samples, muted, lines)
+            failures = self._failures.judge(run, attributes(followed(block.failures)), samples, muted, lines, edges)
             failures.frequencies = self._frequencies.of_failures(
                 failures, cushion + _FEW_FAILURES * lines.actual, muted
             )
         return lines, failures
 
     def _judge_lines(
-        self, run: Grid, figures: np.ndarray, samples: np.ndarray, muted: np.ndarray, is_cut: np.ndarray
+        self, run: Grid, figures: np.ndarray, samples: np.ndarray, muted: np.ndarray, edges: Edges
     ) -> Judged:
         mean, _, lowest, highest, _ = np.moveaxis(figures, -1, 0)
+        mean = edges.at_least(mean)
         if isinstance(self._lines, FlatCharts):
             judged = self._lines.judge(run, mean, muted)
+            edges.drop_shortfalls(judged)
             return Judged(figures, judged, paper_ranks(judged))
         # The minute in which the records begin or end is short of lines, and no jolt.
-        extremes = np.where(is_cut, np.nan, lowest), np.where(is_cut, np.nan, highest)
+        extremes = np.where(edges.is_cut, np.nan, lowest), np.where(edges.is_cut, np.nan, highest)
         judged = self._lines.judge(run, mean, samples, muted, extremes)
+        edges.drop_shortfalls(judged)
         return Judged(figures, judged, line_ranks(mean, judged))

@@ -6,6 +6,7 @@ from tierwatch.algorithms import chart
 from tierwatch.algorithms.chart import shares
 from tierwatch.detectors.charts import Charts
 from tierwatch.detectors.contract import Context
+from tierwatch.detectors.log_rate.edges import Edges
 from tierwatch.detectors.log_rate.judged import LOW_SCORE, Judged, failure_ranks
 from tierwatch.detectors.records import Records
 from tierwatch.features.blocks import State
@@ -20,17 +21,20 @@ class Failures:
         self._rates = Charts(context, tuning, counts=True, upward_only=True)
         self._shares = Records(shares.MEMORY)
 
-    def judge(self, run: Grid, attributes: np.ndarray, samples: np.ndarray, muted: np.ndarray, lines: Judged) -> Judged:
-        failed, usual_lines = attributes[..., 0], np.maximum(lines.chart[..., chart.EXPECTED], 1e-9)
+    def judge(
+        self, run: Grid, attributes: np.ndarray, samples: np.ndarray, muted: np.ndarray, lines: Judged, edges: Edges
+    ) -> Judged:
+        failed, all_lines = edges.at_least(attributes[..., 0]), edges.at_least(lines.actual)
+        usual_lines = np.maximum(lines.chart[..., chart.EXPECTED], 1e-9)
         verdict = lines.chart[..., chart.VERDICT]
         is_away = (verdict == chart.LEARNING) & (lines.chart[..., chart.LASTED] > 0)
         # Silence and surges move the failures with them, which says nothing of the failures.
         judged = self._rates.judge(run, failed, samples, muted | is_away | (verdict == chart.SILENCE))
         habit = np.clip(np.nan_to_num(judged[..., chart.EXPECTED] / usual_lines), 0, 1)
-        follows_load = failed <= _SHARE_RISE * habit * lines.actual
+        follows_load = failed <= _SHARE_RISE * habit * all_lines
         judged[follows_load, chart.SCORE] = np.minimum(judged[follows_load, chart.SCORE], LOW_SCORE / 2)
-        self._add_shares(run, failed, lines.actual, habit, muted, judged)
-        return Judged(attributes, judged, failure_ranks(failed, lines.actual, judged))
+        self._add_shares(run, failed, all_lines, habit, muted, judged)
+        return Judged(attributes, judged, failure_ranks(failed, all_lines, judged))
 
     def keep(self, kept: np.ndarray) -> None:
         self._rates.keep(kept)
