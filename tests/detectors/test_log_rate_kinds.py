@@ -154,6 +154,16 @@ def test_days_of_failures_in_the_first_week_hide_none_in_the_next(day, hours):
     assert next(start for start in paged if start >= at(day + 3)) == at(day + 7, 6)
 
 
+@pytest.mark.parametrize("rate", [1, 200])
+@pytest.mark.parametrize("days_later", [0.2, 0.8, 2, 7])
+def test_failures_that_lasted_until_they_were_accepted_page_when_they_return(rate, days_later):
+    times, rng, again = rhythm(22)[0], np.random.default_rng(0), at(10.5) + round(96 * days_later) * WINDOW
+    lines, is_fault = rng.poisson(rate, len(times)), during(times, at(8), 60) | during(times, again, 2)
+    paged = starts(pages(detect(lines, rng.binomial(lines, np.where(is_fault, 0.9, 0.01)))))
+    later = [start for start in paged if start >= at(10.5)]
+    assert again <= min(later) <= again + WINDOW < max(later) < again + 2 * HOUR
+
+
 @pytest.mark.parametrize(("rest_days", "share"), [((4, 5), 0), ((4, 5), 0.2), ((5, 6), 0), ((5, 6), 4)])
 def test_a_sites_second_weekend_does_not_page(rest_days, share):
     times = rhythm(15)[0]

@@ -4,10 +4,19 @@ import math
 
 import numpy as np
 
+from tierwatch.algorithms.chart.state import Memory
 from tierwatch.algorithms.jit import kernel
 from tierwatch.times import HOUR, MINUTE, WEEK
 
-MEMORY = np.dtype([(name, "f8") for name in ("failed", "lines", "evidence", "most_evidence", "peak", "lasted")])
+MEMORY = np.dtype(
+    [
+        *[(name, "f8") for name in ("failed", "lines", "evidence", "most_evidence", "peak", "lasted")],
+        # Whether a fault has lasted long enough to be learned, the share before it, and the evidence of its end.
+        *[(name, "f8") for name in ("is_long", "share_before", "relief")],
+        # Whether the habits that are given still hold such a fault, and whether they have ever been learned anew.
+        *[(name, "f8") for name in ("is_misled", "has_relearned")],
+    ]
+)
 SCORE, USUAL, LIMIT, LASTED = range(4)
 
 _EVIDENCE = 20.0  # a log likelihood ratio
@@ -44,11 +53,14 @@ def judge_shares(
                 memory.evidence *= calm_fading
                 continue
             share = failed[row, column] / count
-            result[USUAL] = max(memory.failed / max(memory.lines, 1), habit[row, column])
+            weight = min(count, _MOST_LINES * window)
+            if memory.is_long and not muted[row, column]:
+                _watch_for_recovery(memory, share, weight, habit[row, column])
+            result[USUAL] = max(memory.failed / max(memory.lines, 1), 0.0 if memory.is_misled else habit[row, column])
             usual = min(max(result[USUAL], _LEAST_SHARE), 0.99)
             against = math.log(1 + usual * (_ODDS - 1))
             result[LIMIT] = against / math.log(_ODDS)
-            gained = min(count, _MOST_LINES * window) * (share * math.log(_ODDS) - against)
+            gained = weight * (share * math.log(_ODDS) - against)
             limit = max(_EVIDENCE, 1.5 * memory.most_evidence)
             evidence = memory.evidence * (1.0 if gained > 0 else calm_fading) + gained
             # The first lines have no usual share to be unlike.
@@ -62,6 +74,8 @@ def judge_shares(
                 continue
             if memory.evidence >= limit and not learning[row, column]:
                 memory.lasted += window
+                if memory.lasted >= accept_after / 2 and not memory.is_long:
+                    memory.is_long, memory.share_before = 1, memory.failed / memory.lines
                 if memory.lasted >= accept_after:
                     memory.failed, memory.evidence, memory.lasted = share * memory.lines, 0, 0
                 continue
@@ -75,3 +89,16 @@ def judge_shares(
                 memory.most_evidence, memory.peak, memory.lasted = max(memory.most_evidence * fading, harmless), 0, 0
             memory.failed, memory.lines = memory.failed * fading + failed[row, column], memory.lines * fading + count
     return judged
+
+
+@kernel
+def _watch_for_recovery(memory: Memory, share: float, weight: float, habit: float) -> None:
+    """A fault that lasts is accepted as the usual share. Once it is over it must not be, or its return is missed."""
+    before = max(memory.share_before, _LEAST_SHARE)
+    against = math.log(1 + min(before, 0.99) * (_ODDS - 1))
+    # The same sum as for a fault, the other way.
+    memory.relief = max(0.0, memory.relief + weight * (against - share * math.log(_ODDS)))
+    if memory.relief >= _EVIDENCE:
+        memory.failed = min(memory.failed, memory.share_before * memory.lines)
+        memory.is_misled = max(memory.is_misled, habit * math.log(_ODDS) > against)
+        memory.is_long = memory.relief = 0

@@ -106,6 +106,7 @@ class LogRateDetector(Detector):
         self._counters.keep(kept)
         self._frequencies.end_day(kept)
         if self._watches_failures:
+            self._failures.end_day()
             self._failures.keep(kept)
         if self._classifier.rules:
             period = Period(run.end - max(DAY, run.step), run.end)

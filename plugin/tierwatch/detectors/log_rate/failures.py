@@ -17,7 +17,7 @@ _SHARE_RISE = 1.5
 
 class Failures:
     def __init__(self, context: Context, tuning: chart.Tuning) -> None:
-        self._tuning = tuning
+        self._tuning, self._learn_until = tuning, context.learn_until
         self._rates = Charts(context, tuning, counts=True, upward_only=True)
         self._shares = Records(shares.MEMORY)
 
@@ -36,6 +36,13 @@ class Failures:
         self._add_shares(run, failed, all_lines, habit, muted, judged)
         return Judged(attributes, judged, failure_ranks(failed, all_lines, judged))
 
+    def end_day(self) -> None:
+        """A chart of rises alone never learns that a level it accepted is over, so it starts again."""
+        rows = self._shares.rows
+        if len(misled := np.flatnonzero(rows["is_misled"])):
+            self._rates.start_afresh(misled)
+            rows["is_misled"][misled], rows["has_relearned"][misled] = 0, 1
+
     def keep(self, kept: np.ndarray) -> None:
         self._rates.keep(kept)
         self._shares.keep(kept)
@@ -52,9 +59,12 @@ class Failures:
     ) -> None:
         """Where the share is past its limit, and by more than the rate is, it takes the rate's place."""
         counts = np.ascontiguousarray(failed * run.step / MINUTE), np.ascontiguousarray(lines * run.step / MINUTE)
-        learning = judged[..., chart.VERDICT] == chart.LEARNING
+        memories, learning = self._shares.grown_to(len(failed)), judged[..., chart.VERDICT] == chart.LEARNING
+        # The share is still judged while its chart starts again.
+        is_trained = np.arange(run.start, run.end, run.step) >= (self._learn_until or run.start)
+        learning &= ~np.outer(memories.has_relearned > 0, is_trained)
         terms = float(run.step), self._tuning.sensitivity, self._tuning.accept_after
-        by_share = shares.judge_shares(self._shares.grown_to(len(failed)), *counts, habit, learning, muted, *terms)
+        by_share = shares.judge_shares(memories, *counts, habit, learning, muted, *terms)
         fires = by_share[..., shares.SCORE] >= np.maximum(judged[..., chart.SCORE], 1)
         for column, figures in (
             (chart.SCORE, by_share[fires, shares.SCORE]),
