@@ -27,6 +27,11 @@ def matched(shipper, stream, *keys):
     return [hit["_source"] for hit in reply["hits"]["hits"]]
 
 
+def findings(shipper, settings):
+    (stream,) = parse_config(yaml.safe_dump({"streams": [settings]})).streams
+    return str(list(diagnose(shipper.cluster, stream, time.time())))
+
+
 def test_a_pattern_outlasts_an_upgrade_and_leaves_its_neighbours_alone(shipper, hours):
     tag = shipper.tag
     shipper.data_stream(f"{tag}-beat-8.15.3", [beat(when, "a", "old") for when in hours])
@@ -34,6 +39,17 @@ def test_a_pattern_outlasts_an_upgrade_and_leaves_its_neighbours_alone(shipper, 
     stream = proposed(shipper, f"{tag}-beat-8.15.3")["beat"]
     shipper.data_stream(f"{tag}-beat-9.0.0", [beat(when, "a", "new") for when in hours])
     assert {line["message"] for line in matched(shipper, stream)} == {"old", "new"}
+
+
+def test_a_stream_outlasts_the_neighbours_that_it_leaves_out(shipper, hours):
+    tag = shipper.tag
+    for name in ("2024.03.05", "test", "2"):
+        shipper.index(f"{tag}-app-{name}", [beat(when, "a", name) for when in hours])
+    stream = proposed(shipper)["app"]
+    assert {line["message"] for line in matched(shipper, stream)} == {"2024.03.05"}
+    shipper.cluster.request("DELETE", f"/{tag}-app-test,{tag}-app-2")
+    assert findings(shipper, stream).startswith("[('ok', '72 documents")
+    assert f"use -{tag}-app-test*" in findings(shipper, {**stream, "index": f"{tag}-app-*,-{tag}-app-test"})
 
 
 def test_each_line_of_a_mixed_index_is_in_one_stream(shipper, hours):
@@ -172,13 +188,9 @@ def test_named_readings_are_series_of_their_own(shipper, hours):
     assert streams["collectd"]["metrics"] == {"gauges": ["value"], "by": ["plugin", "type_instance"]}
     assert streams["telegraf"]["metrics"] == {"counters": ["net.bytes_recv"], "by": ["tag.interface"]}
     assert (streams["telegraf"]["entity"], streams["transfers"]["kind"]) == ("tag.host", "values")
-
-    def findings(settings):
-        (stream,) = parse_config(yaml.safe_dump({"streams": [settings]})).streams
-        return str(list(diagnose(shipper.cluster, stream, time.time())))
-
-    assert "10 metrics" in findings(streams["collectd"]) and "averaged" not in findings(streams["collectd"])
-    assert "differ in plugin, type_instance are averaged" in findings({**streams["collectd"], "metrics": {}})
+    said = findings(shipper, streams["collectd"])
+    assert "10 metrics" in said and "averaged" not in said
+    assert "differ in plugin, type_instance are averaged" in findings(shipper, {**streams["collectd"], "metrics": {}})
 
 
 def test_a_large_fleets_metrics_are_shared_among_streams(shipper, hours):

@@ -6,7 +6,8 @@ import yaml
 
 from tests.support.storm_samples import SAMPLES
 from tierwatch.config.jobs import JobMapping
-from tierwatch.onboarding.catalogue import lasting_pattern
+from tierwatch.onboarding.catalogue import Family, excluded_by, lasting_pattern
+from tierwatch.onboarding.doubts import brittle_exclusions
 from tierwatch.onboarding.lateness import measure_lateness
 from tierwatch.onboarding.proposal import Proposal, config_text
 from tierwatch.onboarding.reading import job_settings, storm_logs
@@ -50,6 +51,23 @@ def test_a_pattern_pins_no_version_or_date(name, pattern):
 
 def test_a_date_that_the_user_typed_inside_a_name_stays():
     assert lasting_pattern("run-2024-logs-000001", keep=len("run-2024-")) == "run-2024-logs-*"
+
+
+@pytest.mark.parametrize(
+    ("pattern", "neighbour", "exclusion"),
+    [
+        ("app-*", "app-test", "-app-test*"),
+        ("app-*", "app-web-*", "-app-web-*"),
+        ("app-*", "app-3", "-*app-3"),
+        ("app-*", "app-v2", "-*app-v2"),
+        ("app*", "app", "-*app"),
+        ("far:app-*", "far:app-test", "far:-app-test*"),
+    ],
+)
+def test_an_exclusion_is_a_wildcard_that_no_later_member_fits(pattern, neighbour, exclusion):
+    index = Family(pattern, (pattern.replace("*", "2024.03.05"),), (neighbour,)).index
+    assert index == f"{pattern},{exclusion}"
+    assert excluded_by(exclusion) and not list(brittle_exclusions(index))
 
 
 @pytest.mark.parametrize(

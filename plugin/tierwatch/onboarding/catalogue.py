@@ -17,6 +17,7 @@ _MOVING = rf"(?:{_DATE}|{_VERSION}|\d{{6}}|(?:{_YEAR_LAST})$)(?![^-_.])"
 _JOINED_DATE = r"(?<=[a-z])20\d\d(?:[-_.]?\d\d){1,3}$"
 _COUNT = r"(?<=_)\d+$"  # as Graylog numbers its indices
 _MOVING_RUN = re.compile(rf"(?<![^-_.:]){_MOVING}(?:[-_.](?:{_MOVING}|\d+$))*|{_JOINED_DATE}|{_COUNT}")
+_MAY_BEGIN_MOVING = re.compile(r"v?(?:\d|$)")
 _BACKING_INDEX = re.compile(r"(?:partial-|restored-)*\.ds-(.+?)(?:-\d{4}\.\d\d\.\d\d)?-\d{6}")
 _AGENT_SYSTEM_METRICS = re.compile(r"(?<=^metrics-system\.)[a-z_]+(?=-)")
 
@@ -47,7 +48,26 @@ class Family:
 
     @property
     def index(self) -> str:
-        return ",".join([self.pattern, *(f"-{neighbour}" for neighbour in self.neighbours)])
+        return ",".join([self.pattern, *(exclusion(name, self.pattern, self.members) for name in self.neighbours)])
+
+
+def exclusion(name: str, pattern: str, members: Iterable[str] = ()) -> str:
+    """Always a wildcard: a server refuses the whole expression once an index that it excludes by name is deleted."""
+    remote, colon, local = name.rpartition(":")
+    if "*" not in local:
+        # `storm*,-storm*` would leave nothing, and `app-*,-app-2*` none of the coming dates.
+        stem = pattern.partition("*")[0]
+        is_apart = name.startswith(stem) and not _MAY_BEGIN_MOVING.match(name[len(stem) :])
+        local = f"{local}*" if is_apart and not any(member.startswith(name) for member in members) else f"*{local}"
+    return f"{remote}{colon}-{local}"
+
+
+def excluded_by(part: str) -> str | None:
+    """What one part of an index expression leaves out, as `-test` or `remote:-test` does."""
+    remote, colon, local = part.rpartition(":")
+    if part.startswith("-"):
+        return part[1:]
+    return f"{remote}{colon}{local[1:]}" if local.startswith("-") else None
 
 
 def lasting_pattern(name: str, keep: int = 0) -> str:
@@ -61,9 +81,9 @@ def find_families(
 ) -> list[Family]:
     """Leaves out what the stack keeps about itself, and Tierwatch's results."""
     parts = [part.strip() for text in wanted for part in text.split(",") if part.strip()]
-    unwanted = [part[1:] for part in parts if part.startswith("-")]
+    unwanted = [name for part in parts if (name := excluded_by(part))]
     members: dict[str, set[str]] = {}
-    for part in (part for part in parts if not part.startswith("-")):
+    for part in (part for part in parts if excluded_by(part) is None):
         names = _readable_names(cluster, part, on_note)
         if not names and part != "*":
             on_note(str(NoIndexError(part)))

@@ -10,13 +10,14 @@ from tierwatch.engine.scorer import feature_builder
 from tierwatch.engine.span import find_span
 from tierwatch.errors import NoIndexError, TierwatchError
 from tierwatch.features.blocks import JobBlock, MetricBlock, RateBlock
-from tierwatch.onboarding.doubts import doubts
+from tierwatch.onboarding.doubts import brittle_exclusions, doubts
 from tierwatch.times import HOUR, Grid, Period, ceil_to, spoken_duration, to_iso
 
 Finding = tuple[Literal["ok", "warning", "error"], str]
 
 
 def diagnose(cluster: Cluster, stream: Stream, now: float) -> Iterator[Finding]:
+    yield from (("warning", doubt) for doubt in brittle_exclusions(stream.index))
     try:
         yield from _diagnose(cluster, stream, now)
     except NoIndexError as error:

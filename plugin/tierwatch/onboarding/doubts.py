@@ -8,7 +8,7 @@ from tierwatch.config.detectors import enabled_detectors, settings_of
 from tierwatch.config.jobs import UNKNOWN
 from tierwatch.config.schema import Stream, as_query
 from tierwatch.onboarding import reading, shippers
-from tierwatch.onboarding.catalogue import lasting_pattern
+from tierwatch.onboarding.catalogue import excluded_by, exclusion, lasting_pattern
 from tierwatch.onboarding.failures import failure_rule
 from tierwatch.onboarding.lateness import ADSTASH_DELAY, LONGEST_DELAY, measure_lateness
 from tierwatch.onboarding.metric_streams import find_counters, find_series_names
@@ -47,6 +47,14 @@ def doubts(cluster: Cluster, stream: Stream, now: float) -> Iterator[str]:
         yield from _of_measurements(stream, survey)
 
 
+def brittle_exclusions(index: str) -> Iterator[str]:
+    """Needs no documents, since none can be read once such an index is gone."""
+    pattern, *others = (part.strip() for part in index.split(","))
+    for part in others:
+        if (name := excluded_by(part)) and "*" not in name:
+            yield f"{part} makes the stream unreadable while {name} does not exist; use {exclusion(name, pattern)}"
+
+
 def _only_counts(stream: Stream) -> bool:
     """Such a stream may hold documents of any kind."""
     return "messages" not in enabled_detectors(stream) and not _watches_failures(stream)
@@ -63,7 +71,7 @@ def _of_index(stream: Stream, survey: Survey, now: float) -> Iterator[str]:
         return
     for name in (name.strip() for name in stream.index.split(",")):
         stem = name.rstrip("*-_.")
-        if not name.startswith("-") and (lasting := lasting_pattern(stem, keep=len(stem))) != stem:
+        if not excluded_by(name) and (lasting := lasting_pattern(stem, keep=len(stem))) != stem:
             yield f"{name} names one version or date, and will fall silent when the next begins; use {lasting}"
 
 
