@@ -20,7 +20,7 @@ WRONG = [
     (
         "filebeat-*",
         AUTH,
-        'failed requests are not watched: no document has event.outcome; try failure_filter: {"match"',
+        'failed requests are not watched: no document has event.outcome; try failure_filter: {"simple_query_string"',
     ),
     ("filebeat-*", {**AUTH, "failure_filter": "log.level:ERROR"}, "matches no document, though 9 look like failures"),
     ("filebeat-*", {**AUTH, "failure_filter": "message:password"}, "matches 100% of its documents"),
@@ -90,6 +90,14 @@ def test_check_doubts_hosts_added_up_and_outcomes_that_it_cannot_read(shipper, h
     assert "set entity: host.name" in said("app")
     assert "state is KO count as neither" in said("jobs", kind="jobs", jobs={"preset": "slurm"})
     assert "neither" not in said("jobs", kind="jobs", jobs={"preset": "slurm", "statuses": {"KO": "failed"}})
+
+
+def test_check_doubts_an_outcome_that_the_errors_lack(shipper, hours):
+    good, bad = {"level": "INFO", "event.outcome": "success"}, {"level": "ERROR"}
+    lines = [beat(when, "a", "x", **(good if row % 8 else bad)) for row, when in enumerate(hours)]
+    shipper.index(f"{shipper.tag}-app", [*lines, beat(hours[0], "a", "x", **{"event.outcome": "failure"})])
+    (stream,) = config_of([{"name": "s", "index": f"{shipper.tag}-app"}]).streams
+    assert "though 9 more look like failures" in "\n".join(complaints(shipper, stream))
 
 
 def test_check_names_what_no_stream_watches(shipper, hours):

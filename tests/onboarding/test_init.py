@@ -100,6 +100,14 @@ FAILURES = {
     "journal": ({"MESSAGE": "x", "PRIORITY": "6"}, {"MESSAGE": "x", "PRIORITY": "3"}),
     "some-outcomes": ({"message": "x"}, {"message": "x", "event.outcome": "failure"}),
     "text": ({"message": "Accepted key"}, {"message": "Failed password"}),
+    "python": ({"message": "INFO:root:done"}, {"message": "ERROR:root:timed out"}),
+    "pri": ({"message": "x", "log.syslog.priority": 30}, {"message": "x", "log.syslog.priority": 27}),
+    "pino": ({"msg": "x", "log.level": 30}, {"msg": "x", "log.level": 50}),
+    "otel": ({"body": "x", "severityNumber": 9}, {"body": "x", "severityNumber": 17}),
+    "no-outcome": ({"message": "0 failed", "event.outcome": "success"}, {"message": "pool failed"}),
+    "no-status": ({"message": "x", "status": 200, "level": "info"}, {"message": "x", "level": "error"}),
+    "no-request": ({"message": '"GET /error HTTP/1.1" 200 5'}, {"message": "[error] connect() to the pool"}),
+    "few-statuses": ({"message": "x", "level": "info"}, {"message": "x", "http.response.status_code": 503}),
 }
 
 
@@ -109,10 +117,10 @@ def test_a_failure_is_found_from_what_the_documents_hold(shipper, hours):
         for name, (good, bad) in FAILURES.items()
         for row, when in enumerate(hours)
     ]
-    shipper.data_stream(f"{shipper.tag}-beat", [line for line in lines if "MESSAGE" not in line])
+    shipper.data_stream(f"{shipper.tag}-beat", [line for line in lines if not {"MESSAGE", "body"} & set(line)])
     shipper.index(f"{shipper.tag}-dynamic", lines)
     streams = proposed(shipper)
-    assert len(streams) == 2 * len(FAILURES) - 1
+    assert len(streams) == 2 * len(FAILURES) - 2
     for name, stream in streams.items():
         assert [line["bad"] for line in matched(shipper, stream, "filter", "failure_filter")] == [True] * 9, name
 

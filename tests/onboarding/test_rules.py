@@ -1,5 +1,7 @@
 """The rules that need no server."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import yaml
@@ -9,8 +11,9 @@ from tierwatch.config.jobs import JobMapping
 from tierwatch.onboarding.catalogue import Family, excluded_by, lasting_pattern
 from tierwatch.onboarding.doubts import brittle_exclusions
 from tierwatch.onboarding.lateness import measure_lateness
+from tierwatch.onboarding.levels import bad_numbers
 from tierwatch.onboarding.proposal import Proposal, config_text
-from tierwatch.onboarding.reading import job_settings, storm_logs
+from tierwatch.onboarding.reading import host_field, job_settings, kind_of, level_field, message_field, storm_logs
 from tierwatch.onboarding.sample import Sample
 from tierwatch.onboarding.splitting import lasting_path
 from tierwatch.records.jobs.columns import Columns
@@ -119,6 +122,64 @@ def test_storm_is_told_from_other_logs_by_its_lines():
     frontend = [{"message": line} for name, line, *_ in SAMPLES if name.startswith("storm-frontend")]
     assert storm_logs(Sample(frontend)) == ["storm-frontend"]
     assert storm_logs(Sample([{"message": "Mar  5 09:14:07 web1 sshd[1]: lifetime=3 details: none"}] * 9)) == []
+
+
+def survey_of(document):
+    sample = Sample([document])
+    numbers = [name for name in sample.names() if isinstance(sample.values(name)[0], int | float)]
+    fields = SimpleNamespace(names=lambda types: numbers, exact=lambda name: [name])
+    return SimpleNamespace(sample=sample, fields=fields, timeline=SimpleNamespace(field="@timestamp"))
+
+
+@pytest.mark.parametrize(
+    ("document", "fields"),
+    [
+        ({"level": "ERROR", "event": "ended", "lineno": 88, "hostname": "a"}, ("event", "level", "hostname")),
+        ({"app": {"logLevel": "Info", "what": "pool is up"}, "took": 3}, ("app.what", "app.logLevel", None)),
+        (
+            {"body": "x", "severity": {"text": "INFO", "number": 9}, "resource": {"host.name": "a"}},
+            ("body", "severity.text", "resource.host.name"),
+        ),
+        (
+            {"body": {"text": "x"}, "severity_text": "INFO", "resource": {"attributes": {"host.name": "a"}}, "n": 1},
+            ("body.text", "severity_text", "resource.attributes.host.name"),
+        ),
+        ({"Body": "x", "SeverityText": "INFO", "TraceFlags": 0}, ("Body", "SeverityText", None)),
+        ({"body": {"took": 3}, "severityNumber": 9}, (None, None, None)),
+    ],
+)
+def test_structured_lines_are_logs_though_they_hold_a_number(document, fields):
+    survey = survey_of(document)
+    assert kind_of(survey) == "logs"
+    assert (message_field(survey.sample), level_field(survey.sample), host_field(survey)) == fields
+
+
+@pytest.mark.parametrize("document", [{"level": 50}, {"event": "tank read", "level": "top", "type": "log", "n": 3}])
+def test_a_reading_is_not_taken_for_a_line(document):
+    assert kind_of(survey_of(document)) == "values"
+
+
+@pytest.mark.parametrize(
+    ("name", "more", "usual", "warning", "error"),
+    [
+        ("level", {}, 30, 40, 50),
+        ("level", {"msg": "pino, debugging"}, 20, 40, 60),
+        ("level", {}, 20, 30, 40),
+        ("levelno", {}, 30, 30, 40),
+        ("level", {}, 6, 4, 3),
+        ("level", {}, 200, 300, 400),
+        ("severity_number", {}, 5, 16, 17),
+        ("syslog_pri", {}, "30", "188", "187"),
+    ],
+)
+def test_a_numeric_level_is_read_on_its_own_scale(name, more, usual, warning, error):
+    bad = bad_numbers(Sample([{name: usual, **more}] * 9), name)
+    assert [int(level) in bad for level in (usual, warning, error)] == [False, False, True]
+
+
+def test_a_number_on_which_most_lines_would_fail_is_no_level():
+    assert bad_numbers(Sample([{"level": 2}] * 9), "level") == []
+    assert bad_numbers(Sample([{"priority": 10}] * 9), "priority") == []
 
 
 def test_the_ce_is_a_field_that_most_jobs_have():

@@ -14,7 +14,7 @@ from tierwatch.onboarding.lateness import ADSTASH_DELAY, LONGEST_DELAY, measure_
 from tierwatch.onboarding.metric_streams import find_counters, find_series_names
 from tierwatch.onboarding.sample import MOST
 from tierwatch.onboarding.splitting import split
-from tierwatch.onboarding.survey import Survey
+from tierwatch.onboarding.survey import Survey, none_of
 from tierwatch.phrases import percent
 from tierwatch.records.jobs.outcome import Outcomes
 from tierwatch.source import matching
@@ -119,16 +119,17 @@ def _of_failures(stream: Stream, survey: Survey) -> Iterator[str]:
     failed = survey.narrowed(rule).count
     if failed > _IMPLAUSIBLE_FAILURES * survey.count:
         yield f"{named} matches {percent(failed / survey.count)} of its documents, so a rise could hardly show"
-    if failed or (not stream.failure_filter and _share(survey, stream.fields.outcome)):
-        return
+    if failed and stream.failure_filter:
+        return  # the site may have narrowed it on purpose
     storm_logs = reading.storm_logs(survey.sample)
     better = failure_rule(survey, storm_logs).query
     advice = f"; try failure_filter: {json.dumps(better)}" if better else "; set failure_filter"
-    if not stream.failure_filter:
+    if not (stream.failure_filter or failed or _share(survey, stream.fields.outcome)):
         if better or not storm_logs:
             yield f"failed requests are not watched: no document has {stream.fields.outcome}{advice}"
-    elif better and (missed := survey.narrowed(better).count):
-        yield f"failure_filter matches no document, though {missed:,} look like failures{advice}"
+    elif better and (missed := survey.narrowed(better, none_of([rule])).count) > failed:
+        matched = f"{failed:,} documents" if failed else "no document"
+        yield f"{named} matches {matched}, though {missed:,}{' more' * bool(failed)} look like failures{advice}"
 
 
 def _of_jobs(stream: Stream, survey: Survey) -> Iterator[str]:

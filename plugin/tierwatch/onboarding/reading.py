@@ -9,7 +9,8 @@ from tierwatch.config.job_presets import PRESETS
 from tierwatch.config.jobs import JobMapping, guess_preset, guess_settings
 from tierwatch.config.schema import StreamKind
 from tierwatch.onboarding import shippers
-from tierwatch.onboarding.sample import Sample
+from tierwatch.onboarding.levels import holds_level_words, level_fields
+from tierwatch.onboarding.sample import MOST, Sample
 from tierwatch.onboarding.survey import Survey
 from tierwatch.records.logs import storm
 from tierwatch.records.logs.layouts import is_trace, stamped_lines
@@ -17,6 +18,7 @@ from tierwatch.source import matching
 
 _LEAST_LAYOUT_SHARE = 0.05
 _LEAST_STORM_SHARE = 0.4
+_TWO_WORDS = re.compile(r"[^\W\d]{2} [^\W\d]{2}")
 
 
 def kind_of(survey: Survey) -> StreamKind:
@@ -28,7 +30,8 @@ def kind_of(survey: Survey) -> StreamKind:
     is_event = (
         message_field(sample)
         or status_field(sample)
-        or sample.usual(["log.file.path", shippers.OUTCOME, "log.level", "winlog.channel"])
+        or _has_levels(sample)
+        or sample.usual(["log.file.path", shippers.OUTCOME, "log.level", "winlog.channel", *shippers.OTEL_NUMBERS])
     )
     if not numbers or (is_event and not declared):
         return "logs"
@@ -46,12 +49,25 @@ def measurements(survey: Survey) -> list[str]:
 
 
 def message_field(sample: Sample) -> str | None:
-    return next(iter(sample.usual(shippers.MESSAGES)), None)
+    """Lines with a level may keep their text under any name; structlog's is `event`."""
+    names = sample.usual(shippers.MESSAGES)
+    if not names and _has_levels(sample):
+        prose = [name for name in sample.usual(sample.names()) if _is_prose(sample.values(name))]
+        names = sample.usual(["event"]) or sorted(prose, key=lambda name: -len(sample.distinct(name)))
+    return next(iter(names), None)
+
+
+def _has_levels(sample: Sample) -> bool:
+    return any(holds_level_words(sample, name) for name in sample.usual(level_fields(sample)))
+
+
+def _is_prose(values: list[Any]) -> bool:
+    return sum(bool(_TWO_WORDS.search(str(value))) for value in values) > MOST * len(values)
 
 
 def level_field(sample: Sample) -> str | None:
     """One that holds words, such as `ERROR` or `err`."""
-    names = sample.usual([*shippers.LEVELS, *shippers.SEVERITIES])
+    names = sample.usual(level_fields(sample))
     return next((name for name in names if all(value.strip().isalpha() for value in sample.distinct(name))), None)
 
 

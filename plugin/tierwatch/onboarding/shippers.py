@@ -1,4 +1,4 @@
-"""What shippers call each fact: Beats and Elastic Agent (ECS), Logstash, rsyslog, journald and Fluent. Best first."""
+"""What shippers call each fact, best first: Beats and Agent (ECS), Logstash, rsyslog, journald, Fluent, OTel."""
 
 TIMES = ("@timestamp", "timereported", "timestamp", "time", "date")
 ARRIVALS = (
@@ -11,10 +11,15 @@ ARRIVALS = (
 )
 """When a document reached the cluster, or the last hop before it."""
 
-MESSAGES = ("message", "MESSAGE", "text", "msg", "log", "syslog_message", "short_message", "event.original")
+MESSAGES = (
+    *("message", "MESSAGE", "text", "msg", "log", "syslog_message", "short_message"),
+    *("body.text", "body", "Body", "event.original"),
+)
 HOSTS = (
     *("host.name", "host.hostname", "log.syslog.hostname", "beat.hostname", "hostname", "_HOSTNAME", "HOSTNAME"),
-    *("logsource", "syslog_hostname", "fromhost", "host", "tag.host", "agent.hostname", "agent.name"),
+    *("logsource", "syslog_hostname", "fromhost", "host", "tag.host"),
+    *("resource.attributes.host.name", "resource.attributes.host@name", "resource.host.name", "Resource.host.name"),
+    *("agent.hostname", "agent.name"),
 )
 
 DATASETS = ("event.dataset", "data_stream.dataset")
@@ -28,13 +33,22 @@ FACILITIES = (
 
 OUTCOME = "event.outcome"
 HTTP_STATUSES = ("http.response.status_code", "response", "status", "status_code", "http_status", "code")
-LEVELS = ("log.level", "level", "loglevel", "log_level", "levelname")
+OTEL_NUMBERS = ("severity_number", "severity.number", "severityNumber", "SeverityNumber")
+LEVELS = (
+    *("log.level", "level", "loglevel", "log_level", "levelname", "level_name"),
+    *("severity_text", "severity.text", "severityText", "SeverityText", *OTEL_NUMBERS, "levelno"),
+)
+PRIORITIES = ("priority", "PRIORITY", "log.syslog.priority", "syslog.priority", "syslog_pri", "syslog5424_pri", "pri")
+"""A severity alone, as journald has it, or syslog's PRI: eight times the facility, plus the severity."""
 SEVERITIES = (
     *("log.syslog.severity.name", "log.syslog.severity.code", "severity_label", "syslog_severity", "severity"),
-    *("syslogseverity-text", "priority", "PRIORITY", "log.syslog.priority", "syslog.priority"),
+    *("syslogseverity-text", *PRIORITIES),
 )
 
-ENVELOPE = ("event.*", "metricset.*", "agent.*", "elastic_agent.*", "log.offset", "*.pid", "*.port", "*.id", "@version")
+ENVELOPE = (
+    *("event.*", "metricset.*", "agent.*", "elastic_agent.*", "log.offset", "*.pid", "*.port", "*.id", "@version"),
+    *("pid", "lineno", "levelno", "log.origin.*", *OTEL_NUMBERS),
+)
 """Numbers that describe a document or its sender, and measure nothing."""
 
 SYSTEM_GAUGES = (
