@@ -100,6 +100,15 @@ def test_check_doubts_an_outcome_that_the_errors_lack(shipper, hours):
     assert "though 9 more look like failures" in "\n".join(complaints(shipper, stream))
 
 
+def test_check_doubts_an_entity_that_some_hosts_lack_or_that_changes(shipper, hours):
+    lines = [beat(when, host, "x", path=f"/log/job{when // 3600}.log") for when in hours for host in "ab"]
+    lines += [{"@timestamp": to_iso(when), "hostname": "c", "message": "x"} for when in hours]
+    shipper.index(f"{shipper.tag}-app", lines)
+    for entity, words in (("host.name", "some hosts send hostname"), ("log.file.path", "files give way")):
+        (stream,) = config_of([{"name": "s", "index": f"{shipper.tag}-app", "entity": entity}]).streams
+        assert words in "\n".join(complaints(shipper, stream))
+
+
 def test_check_names_what_no_stream_watches(shipper, hours):
     ship(shipper, hours)
     tag, streams = shipper.tag, propose_streams(shipper.cluster, f"{shipper.tag}-*", print)

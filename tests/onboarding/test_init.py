@@ -11,6 +11,7 @@ from tests.support.storm_samples import SAMPLES
 from tierwatch.cli import main
 from tierwatch.config.loader import parse_config
 from tierwatch.config.metrics import MetricSelection
+from tierwatch.onboarding.coverage import unwatched
 from tierwatch.onboarding.diagnosis import diagnose
 from tierwatch.onboarding.discovery import propose_streams
 from tierwatch.times import DAY, HOUR, to_iso
@@ -85,6 +86,44 @@ def test_numbered_files_and_pods_are_one_log_each_and_hide_no_other(shipper, hou
     read = {name: [line["message"] for line in matched(shipper, each, "filter")] for name, each in streams.items()}
     assert read == {"beat-ceph-osd": ["osd"] * 41 * 12, "beat-web": ["web"] * 24, "beat-secure": ["auth"] * 24}
     assert (streams["beat-ceph-osd"]["entity"], streams["beat-secure"]["entity"]) == ("log.file.path", "host.name")
+
+
+def test_a_log_hosts_file_for_each_node_is_the_entity_unless_its_name_changes(shipper, hours):
+    names = {"numbered": "wn100{}.log", "addressed": "10.1.{}.13.log", "dated": "wn100{}-20240305.log"}
+    for index, name in names.items():
+        paths = [f"/var/log/remote/{name.format(node)}" for node in range(3)]
+        shipper.index(f"{shipper.tag}-{index}", [beat(when, "a", "x", path=path) for when in hours for path in paths])
+    streams = proposed(shipper)
+    assert [streams[index]["entity"] for index in names] == ["log.file.path", "log.file.path", "host.name"]
+    assert "silent" not in findings(shipper, streams["numbered"])
+    assert "set entity: log.file.path" in findings(shipper, {**streams["numbered"], "entity": "host.name"})
+    assert "under names that change" in findings(shipper, streams["dated"])
+
+
+def test_renamed_fields_are_read_under_their_new_names_from_then_on(shipper, hours):
+    old = [
+        {"@timestamp": to_iso(when), "host": host, "msg": "old", "level": "info"}
+        for when in hours[:50]
+        for host in "abcde"
+    ]
+    shipper.index(f"{shipper.tag}-app-000001", old)
+    new = [beat(when, host, "new", **{"log.level": "info"}) for when in hours[50:] for host in "abcde"]
+    shipper.index(f"{shipper.tag}-app-000002", new)
+    stream = proposed(shipper)["app"]
+    assert stream["entity"] == "host.name" and "fields" not in stream
+    assert {line.get("message") for line in matched(shipper, stream, "filter")} == {"new"}
+    assert findings(shipper, stream).count("warning") == findings(shipper, stream).count("newest document")
+    config = parse_config(yaml.safe_dump({"streams": [stream]}))
+    assert not list(unwatched(shipper.cluster, config, time.time(), [stream["index"]]))
+    said = findings(shipper, {"name": "s", "index": stream["index"], "entity": "host", "fields": {"message": "msg"}})
+    assert all(words in said for words in ("try host.name", "set fields.message: message", "to its filter"))
+
+
+def test_a_file_that_gained_a_dataset_leaves_no_dead_stream(shipper, hours):
+    lines = [beat(when, "a", "x", "system.auth" * (when > hours[40]), "/var/log/secure") for when in hours]
+    lines += [beat(when, "a", "x", path="/var/log/died") for when in hours[:40]]
+    shipper.index(f"{shipper.tag}-beat", lines)
+    assert set(proposed(shipper)) == {"system-auth", "beat-died"}
 
 
 FAILURES = {

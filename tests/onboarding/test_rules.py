@@ -1,5 +1,6 @@
 """The rules that need no server."""
 
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,16 +10,17 @@ import yaml
 from tests.support.storm_samples import SAMPLES
 from tierwatch.config.jobs import JobMapping
 from tierwatch.onboarding.catalogue import Family, excluded_by, lasting_pattern
+from tierwatch.onboarding.changeover import in_counts
 from tierwatch.onboarding.doubts import brittle_exclusions
 from tierwatch.onboarding.lateness import measure_lateness
 from tierwatch.onboarding.levels import bad_numbers
+from tierwatch.onboarding.log_files import are_lasting, by_log, lasting_path
 from tierwatch.onboarding.proposal import Proposal, config_text
 from tierwatch.onboarding.reading import host_field, job_settings, kind_of, level_field, message_field, storm_logs
 from tierwatch.onboarding.sample import Sample
-from tierwatch.onboarding.splitting import lasting_path
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.mapped import MappedJobs
-from tierwatch.times import DAY, HOUR, MINUTE, ceil_to, to_iso
+from tierwatch.times import DAY, HOUR, MINUTE, Grid, Period, ceil_to, to_iso
 
 START = 1_709_251_200
 
@@ -82,10 +84,58 @@ def test_an_exclusion_is_a_wildcard_that_no_later_member_fits(pattern, neighbour
         ("/var/log/app/2024/03/05/app.log", "/var/log/app/*/app.log"),
         ("/var/log/storm/storm-backend-2024-03-05.log", "/var/log/storm/storm-backend-*.log"),
         ("/var/log/containers/web-0a1b2c3d4e5f60718293.log", "/var/log/containers/web-*.log"),
+        ("/var/lib/pgsql/data/log/postgresql-Mon.log", "/var/lib/pgsql/data/log/postgresql-*.log"),
+        ("/var/log/app/2024/March/05/app.log", "/var/log/app/*/*/app.log"),
+        ("/var/log/app-05Mar2024.log", "/var/log/app-*.log"),
+        ("/var/log/ceph/ceph-mon.log", "/var/log/ceph/ceph-mon.log"),
+        ("/var/log/condor/MasterLog.Monitor", "/var/log/condor/MasterLog.Monitor"),
     ],
 )
 def test_a_path_pins_no_date_or_id(path, pattern):
     assert lasting_path(path) == pattern
+
+
+def days(**spans):
+    return {f"/log/{name}.log": Period(first * DAY, last * DAY + 60) for name, (first, last) in spans.items()}
+
+
+def test_files_that_follow_one_another_are_one_log():
+    for spans in (days(db_mon=(0, 1), db_tue=(1, 2)), days(db_23=(0, 1), db_24=(1, 2))):
+        assert list(by_log(Counter(list(spans)), spans)) == ["/log/db_*.log"]
+    spans = days(db_1=(0, 2), db_2=(0, 2))
+    assert list(by_log(Counter(list(spans)), spans)) == list(spans)
+
+
+def test_only_files_that_stay_may_be_entities():
+    assert are_lasting(days(wn1001=(0, 14), wn1002=(0, 3), wn1003=(1, 14), wn1004=(2, 14)))
+    assert are_lasting({"/log/a.log": Period(0, DAY), "/log/a.log-20240305": Period(-DAY, -DAY)})
+    assert not are_lasting(days(job1001=(0, 2), job1002=(1, 3), job1003=(2, 4), job1004=(3, 5)))
+    assert not are_lasting(days(wn1_20240305=(0, 1), wn2_20240305=(0, 1)))
+    assert not are_lasting(days(wn1_Mon=(0, 8), wn1_Tue=(1, 9)))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        (lambda day: day < 10, lambda day: day >= 10, (10, True)),
+        (lambda day: day < 13.9, lambda day: day >= 13.9, (13.9, True)),
+        (lambda day: 0.02 + (day < 10), lambda day: day >= 10, (10, True)),
+        (lambda day: np.clip((10 - day) / 4, 0, 1), lambda day: np.clip((day - 6) / 4, 0, 1), (10, True)),
+        (lambda day: day < 10, lambda day: day >= 0, (10, False)),
+        (lambda day: day < 10, lambda day: day >= 7, (10, False)),
+        (lambda day: day >= 0, lambda day: 50 * (day > 13.9), None),
+        (lambda day: day >= 0, lambda day: day >= 0, None),
+    ],
+    ids=["renamed", "just now", "stragglers", "host by host", "some died", "died after others came", "flood", "mixed"],
+)
+def test_a_change_of_fields_is_told_from_a_fault(old, new, expected):
+    grid = Grid(0, 14 * DAY, 5 * MINUTE)
+    day = np.arange(len(grid)) * grid.step / DAY
+    for seed in range(20):
+        random, rate = np.random.default_rng(seed), 20 + 10 * np.sin(2 * np.pi * day)
+        change = in_counts(grid, random.poisson(rate * old(day)), random.poisson(rate * new(day)))
+        found = change and (change.at / DAY, change.is_handover)
+        assert found == (expected and (pytest.approx(expected[0], abs=0.5), expected[1])), seed
 
 
 def lateness(arrival):

@@ -9,7 +9,7 @@ from tierwatch.config.schema import Config, Stream, as_query
 from tierwatch.errors import ClusterError, ConfigError, TierwatchError
 from tierwatch.onboarding import reading
 from tierwatch.onboarding.catalogue import Family, find_families
-from tierwatch.onboarding.splitting import split
+from tierwatch.onboarding.splitting import is_superseded, split
 from tierwatch.onboarding.survey import Survey, all_of, any_of, none_of
 from tierwatch.source import Document, matching
 from tierwatch.times import spoken_duration
@@ -62,15 +62,26 @@ def _unwatched_in(family: Family, survey: Survey, reaches: list[Reach], now: flo
     reads_metrics = any(stream.kind == "metrics" for stream, _ in readers)
     for part in split(rest) if rest.count else ():
         # Virtual devices and processes are left out of system metrics on purpose.
-        if part.survey.count and not (reads_metrics and reading.is_system_metrics(part.survey)):
+        is_left_out = reads_metrics and reading.is_system_metrics(part.survey)
+        if part.survey.count and not is_left_out and not is_superseded(part, survey):
             which = f" with {part.field} {part.value}" if part.field else ""
             yield f"{family.pattern} has {part.survey.count:,} documents{which} in {span} that no stream reads"
+
+
+def _without_start(query: Document, time: str) -> list[Document]:
+    """A filter's clauses. What came before a stream's start is no longer arriving."""
+    clauses = query["bool"].get("filter") if set(query) == {"bool"} and set(query["bool"]) == {"filter"} else query
+    return [
+        clause
+        for clause in (clauses if isinstance(clauses, list) else [clauses])
+        if set(clause.get("range", {}).get(time, {})) - {"format"} != {"gte"}
+    ]
 
 
 def _reads(stream: Stream, survey: Survey) -> Iterator[Document]:
     """A stream of measurements passes over documents that hold none of its numbers."""
     if stream.filter:
-        yield as_query(stream.filter)
+        yield from _without_start(as_query(stream.filter), stream.fields.time)
     if stream.kind == "values":
         yield {"exists": {"field": stream.fields.value}}
     elif stream.kind == "metrics" and (patterns := [*stream.metrics.gauges, *stream.metrics.counters]):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 from tierwatch.cluster.client import Cluster
 from tierwatch.config.jobs import JobMapping
@@ -9,10 +10,12 @@ from tierwatch.config.schema import Fields, Stream
 from tierwatch.errors import TierwatchError
 from tierwatch.onboarding import metric_streams, reading, shippers
 from tierwatch.onboarding.catalogue import Family, find_families
+from tierwatch.onboarding.changeover import find_changeover, since
 from tierwatch.onboarding.failures import failure_rule
 from tierwatch.onboarding.lateness import ADSTASH_DELAY, LONGEST_DELAY, measure_lateness
+from tierwatch.onboarding.log_files import CHANGING_FILES, are_lasting, field_of_nodes
 from tierwatch.onboarding.proposal import Proposal, stream_name
-from tierwatch.onboarding.splitting import Part, has_numbered_files, split
+from tierwatch.onboarding.splitting import Part, is_superseded, split
 from tierwatch.onboarding.survey import Survey, all_of
 from tierwatch.source import Document
 from tierwatch.times import Clock, format_duration, spoken_duration, to_iso
@@ -45,7 +48,7 @@ def _family_streams(family: Family, survey: Survey, now: float) -> Iterator[Prop
     if reading.kind_of(survey) == "jobs":
         streams = list(_job_streams(family, Part(survey)))
     else:
-        parts = split(survey)
+        parts = [part for part in split(survey) if not is_superseded(part, survey)]
         streams = [
             stream
             for part in parts
@@ -66,7 +69,16 @@ def _part_streams(family: Family, part: Part) -> Iterator[Proposal]:
     if kind == "jobs":
         yield from _job_streams(family, part)
     else:
-        yield _log_stream(family, part) if kind == "logs" else _measured_stream(family, part)
+        part = _as_it_is_now(part)
+        yield _log_stream(family, part) if reading.kind_of(part.survey) == "logs" else _measured_stream(family, part)
+
+
+def _as_it_is_now(part: Part) -> Part:
+    change = find_changeover(part.survey)
+    note = ""
+    if change and change.is_handover:
+        note = f"It starts where the documents changed, in {change.field}: the earlier ones would look like a fault."
+    return replace(part, survey=since(part.survey, change), note=note)
 
 
 def _log_stream(family: Family, part: Part) -> Proposal:
@@ -81,8 +93,8 @@ def _log_stream(family: Family, part: Part) -> Proposal:
     else:
         stream = _begin(family, part, "Log lines" if message else "Events with no message")
     host = _choose_entity(stream, survey)
-    if has_numbered_files(part) and len(survey.sample.distinct(host or "")) < 2:
-        stream.choose("entity", part.field, "Each file is judged apart, since a collector may keep one for each host.")
+    if not is_parsed_storm:
+        _choose_file_entity(stream, part, host)
     code = reading.status_field(sample)
     _choose_fields(stream, survey, message=message, host=host, level=reading.level_field(sample), code=code)
     if is_parsed_storm and not storm_logs:
@@ -117,13 +129,15 @@ def _system_streams(family: Family, survey: Survey) -> Iterator[Proposal]:
     selection = metric_streams.system_selection(survey)
     if not selection:
         return
-    real = survey.narrowed(*metric_streams.without_virtual_devices(survey, selection))
+    part = _as_it_is_now(Part(survey))
+    survey, virtual = part.survey, metric_streams.without_virtual_devices(survey, selection)
+    real = survey.narrowed(*virtual)
     host = reading.host_field(survey)
     ranges = list(metric_streams.host_ranges(real, host, selection)) if host else []
     name = _family_name(family).removesuffix("-system").replace("system", "system-metrics")
     for first, own in [(first, real.narrowed(query)) for first, query in ranges] or [("", real)]:
         stream = _begin(family, Part(own), "Hosts' system metrics", stream_name(f"{name}-{first}"))
-        reasons = ["Virtual devices are left out."] * bool(real.filters)
+        reasons = ["Virtual devices are left out."] * bool(virtual) + [part.note] * bool(part.note)
         reasons += ["The hosts are shared among streams by name, to stay within max_metrics."] * bool(ranges)
         stream.reasons["filter"] = " ".join(reasons)
         _choose_entity(stream, survey)
@@ -164,7 +178,9 @@ def _storm_invariants(family: Family, survey: Survey, parts: list[Part]) -> Iter
         return
     if len(parsed) < len(parts):
         survey = survey.narrowed(survey.one_of(parsed[0].field, sorted(part.value for part in parsed)))
-    stream = _begin(family, Part(survey), "Relations between StoRM's requests and readings", "storm-invariants")
+    part = _as_it_is_now(Part(survey))
+    survey = part.survey
+    stream = _begin(family, part, "Relations between StoRM's requests and readings", "storm-invariants")
     host = reading.host_field(survey)
     stream.choose("kind", "metrics")
     _choose_fields(stream, survey, host=host)
@@ -212,7 +228,9 @@ def _begin(family: Family, part: Part, what: str, name: str | None = None) -> Pr
         if part.field
         else "What the other streams of this index leave: rare logs, and any that start later."
     )
-    stream.choose("filter", all_of(survey.filters) if survey.filters else None, reason * bool(part.label))
+    stream.choose(
+        "filter", all_of(survey.filters) if survey.filters else None, f"{reason * bool(part.label)} {part.note}".strip()
+    )
     return stream
 
 
@@ -231,6 +249,14 @@ def _choose_entity(stream: Proposal, survey: Survey) -> str | None:
     reason = f"Each host is judged apart; {len(survey.counts_by(host)):,} seen." if host else "No field names a host."
     stream.choose("entity", host, reason)
     return host
+
+
+def _choose_file_entity(stream: Proposal, part: Part, host: str | None) -> None:
+    path = field_of_nodes(part.survey, host, part.field)
+    if path and are_lasting(part.survey.spans_by(path)):
+        stream.choose("entity", path, "Each file is judged apart, since a log host may keep one for each node.")
+    elif path:
+        stream.reasons["entity"] += f" Beware: {CHANGING_FILES}."
 
 
 def _choose_fields(stream: Proposal, survey: Survey, **names: str | None) -> None:

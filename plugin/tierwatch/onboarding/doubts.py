@@ -9,20 +9,23 @@ from tierwatch.config.jobs import UNKNOWN
 from tierwatch.config.schema import Stream, as_query
 from tierwatch.onboarding import reading, shippers
 from tierwatch.onboarding.catalogue import excluded_by, exclusion, lasting_pattern
+from tierwatch.onboarding.changeover import Changeover, find_changeover, since
 from tierwatch.onboarding.failures import failure_rule
 from tierwatch.onboarding.lateness import ADSTASH_DELAY, LONGEST_DELAY, measure_lateness
+from tierwatch.onboarding.log_files import CHANGING_FILES, are_lasting, field_of_nodes
 from tierwatch.onboarding.metric_streams import find_counters, find_series_names
-from tierwatch.onboarding.sample import MOST
+from tierwatch.onboarding.sample import MOST, Sample
 from tierwatch.onboarding.splitting import split
 from tierwatch.onboarding.survey import Survey, none_of
 from tierwatch.phrases import percent
 from tierwatch.records.jobs.outcome import Outcomes
 from tierwatch.source import matching
-from tierwatch.times import DAY, format_duration, spoken_duration
+from tierwatch.times import DAY, WEEK, format_duration, spoken_duration, to_iso
 
 _KINDS = {"logs": "log lines", "jobs": "job records", "metrics": "measurements", "values": "measurements"}
 _MOST_NAMED = 4
 _IMPLAUSIBLE_FAILURES = 0.9
+_SOME = 0.05
 
 
 def doubts(cluster: Cluster, stream: Stream, now: float) -> Iterator[str]:
@@ -30,9 +33,10 @@ def doubts(cluster: Cluster, stream: Stream, now: float) -> Iterator[str]:
     yield from _of_index(stream, survey, now)
     if not survey.sample.names():
         return  # the index keeps no _source
-    if stream.entity and (share := _share(survey, stream.entity)) < MOST:
-        host = reading.host_field(survey)
-        yield f"only {percent(share)} of its documents have the entity {stream.entity}{f'; try {host}' if host else ''}"
+    change = find_changeover(survey)
+    yield from _of_changeover(survey, change, now)
+    survey = since(survey, change)
+    yield from _of_entity(stream, survey)
     yield from _of_delay(stream, survey)
     if stream.kind == "logs" and _only_counts(stream):
         return
@@ -75,6 +79,44 @@ def _of_index(stream: Stream, survey: Survey, now: float) -> Iterator[str]:
             yield f"{name} names one version or date, and will fall silent when the next begins; use {lasting}"
 
 
+def _of_changeover(survey: Survey, change: Changeover | None, now: float) -> Iterator[str]:
+    """A silence is told for a week."""
+    if change and change.is_handover and change.at > now - WEEK:
+        yield (
+            f"its documents changed in {change.field} at {to_iso(change.at)}, which can look like a fault; "
+            f"add {json.dumps(survey.starting(change.at))} to its filter"
+        )
+
+
+def _of_entity(stream: Stream, survey: Survey) -> Iterator[str]:
+    if not stream.entity:
+        return
+    if (share := _share(survey, stream.entity)) < MOST:
+        host = reading.host_field(survey)
+        advice = f"; try {host}" if host else ""
+        yield f"only {percent(share)} of its latest documents have the entity {stream.entity}{advice}"
+    elif survey.sample.share(stream.entity):  # else it is an alias
+        name = stream.entity.removesuffix(".keyword")
+        rest = Sample(line for line in survey.latest.documents if name not in line)
+        others = rest.usual(shippers.HOSTS) if name in shippers.HOSTS else []
+        if others and len(rest.documents) >= _SOME * len(survey.latest.documents):
+            yield f"some hosts send {others[0]} and no {name}, and are judged as one; have the shippers agree"
+
+
+def _of_files(stream: Stream, survey: Survey, split_by: str) -> Iterator[str]:
+    entity = (stream.entity or "").removesuffix(".keyword")
+    if entity in shippers.PATHS:
+        if not are_lasting(survey.spans_by(entity)):
+            yield f"its entity is {entity}, but files give way to others, and each will page as silent"
+    elif path := field_of_nodes(survey, stream.entity or reading.host_field(survey), split_by):
+        is_lasting = are_lasting(survey.spans_by(path))
+        yield (
+            f"it adds up several files, so one can fall silent unseen; set entity: {path}"
+            if is_lasting
+            else CHANGING_FILES
+        )
+
+
 def _of_kind(stream: Stream, survey: Survey) -> str | None:
     kind = reading.kind_of(survey)
     if stream.kind == "logs" and kind != "logs":
@@ -111,6 +153,8 @@ def _of_lines(stream: Stream, survey: Survey) -> Iterator[str]:
             f"it mixes {len(parts)} logs ({_listed([part.value for part in parts])}), so one can fall silent unseen; "
             "give each a stream, as `tierwatch init` does"
         )
+    elif not any(part.value.startswith("storm.") for part in parts):
+        yield from _of_files(stream, survey, parts[0].field if parts else "")
 
 
 def _of_failures(stream: Stream, survey: Survey) -> Iterator[str]:
@@ -175,7 +219,7 @@ def _selected(stream: Stream, survey: Survey) -> list[str]:
 def _share(survey: Survey, name: str) -> float:
     """The cluster is asked too, since a field may be rare, an alias, or absent from _source."""
     share = survey.sample.share(name)
-    return share if share >= MOST else survey.narrowed({"exists": {"field": name}}).count / max(1, survey.count)
+    return share if share >= MOST else survey.narrowed(survey.having(name)).count / max(1, survey.count)
 
 
 def _listed(names: list[str]) -> str:

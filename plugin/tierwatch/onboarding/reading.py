@@ -81,10 +81,11 @@ def status_field(sample: Sample) -> str | None:
     return None
 
 
-def host_field(survey: Survey) -> str | None:
+def host_field(survey: Survey, sample: Sample | None = None) -> str | None:
     """A collector puts its own name on all that it forwards, so a field with several values beats one with one."""
-    names = [name for name in survey.sample.usual(shippers.HOSTS) if survey.fields.exact(name)]
-    return next((name for name in names if len(survey.sample.distinct(name)) > 1), next(iter(names), None))
+    sample = sample or survey.sample
+    names = [name for name in sample.usual(shippers.HOSTS) if survey.fields.exact(name)]
+    return next((name for name in names if len(sample.distinct(name)) > 1), next(iter(names), None))
 
 
 def job_settings(sample: Sample) -> dict[str, Any] | None:

@@ -7,16 +7,13 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
 
-from tierwatch.onboarding import shippers
-from tierwatch.onboarding.survey import Survey, any_of, none_of
+from tierwatch.onboarding import changeover, shippers
+from tierwatch.onboarding.log_files import by_log
+from tierwatch.onboarding.survey import Survey, all_of, any_of, none_of
 from tierwatch.source import Document
 from tierwatch.times import HOUR
 
 _MOST_PARTS = 30
-_MOST_NUMBERED = 5
-"""More files than this that differ only in numbers, such as a log for each slot or disk, are one log."""
-_ROTATED = re.compile(r"([-.](\d{1,3}|(19|20)\d\d[-_.\d]*))?(\.gz)?$")
-_MOVING = re.compile(r"(?<!\d)(19|20)\d\d([-_./]?\d\d){1,4}(?!\d)|[0-9a-f]{8}[-0-9a-f]{8,}|\d+\.\d+\.\d+|\d{4,}")
 _FACILITY_NAMES = dict(enumerate(["kern", "user", "mail", "daemon", "auth", "syslog", "lpr", "news", "uucp", "cron"]))
 _FACILITY_NAMES |= {10: "authpriv", 11: "ftp", **{16 + number: f"local{number}" for number in range(8)}}
 
@@ -28,6 +25,8 @@ class Part:
     """For the stream's name. Empty for an index that is not split."""
     field: str = ""
     value: str = ""
+    note: str = ""
+    """Why the filter leaves out the earlier documents, if it does."""
 
 
 def split(survey: Survey) -> list[Part]:
@@ -49,23 +48,22 @@ def split(survey: Survey) -> list[Part]:
     return [*parts, Part(rest, "other")] if rest.count else parts
 
 
-def has_numbered_files(part: Part) -> bool:
-    """Whether it is several files side by side, and not one file's successors."""
-    paths = part.survey.counts_by(part.field) if part.field in shippers.PATHS else ()
-    return len(paths) > _MOST_NUMBERED and all(lasting_path(path) == path for path in paths)
-
-
-def lasting_path(path: str) -> str:
-    """A wildcard for a file and its successors, if its name holds a date, a rotation count or an id."""
-    stem = _ROTATED.sub("", path, count=1)
-    return re.sub(r"\*+", "*", _MOVING.sub("*", stem) + "*" * (stem != path))
+def is_superseded(part: Part, whole: Survey) -> bool:
+    """Whether its file's lines now come in another form, as when they gain a dataset. It would page as silent."""
+    if part.field not in shippers.PATHS or not part.survey.filters:
+        return False
+    own = all_of(part.survey.filters)
+    same_file = [_path_query(whole, name, part.value) for name in shippers.PATHS if whole.fields.exact(name)]
+    others: Document = {"bool": {"filter": any_of(same_file), "must_not": own}}
+    change = changeover.between(whole, own, others) if whole.narrowed(others).count else None
+    if not (change and change.is_handover):
+        return False
+    return not part.survey.narrowed(whole.starting(change.at + HOUR)).count
 
 
 def _groups(survey: Survey, name: str) -> Iterator[tuple[str, Document]]:
     """The field's values that are frequent enough for a rhythm to show, commonest first."""
-    counts = survey.counts_by(name)
-    if name in shippers.PATHS:
-        counts = _by_lasting_path(counts)
+    counts = _logs(survey, name) if name in shippers.PATHS else survey.counts_by(name)
     hours = (survey.period.end - survey.period.start) / HOUR
     for value, count in sorted(counts.items(), key=lambda item: (-item[1], item[0])):
         if not value or (count < hours and not value.startswith("storm.")):
@@ -85,26 +83,16 @@ def _path_query(survey: Survey, name: str, pattern: str) -> Document:
     return any_of([{"wildcard": {field: pattern.replace("\\", "\\\\")}} for field in survey.fields.exact(name)])
 
 
-def _by_lasting_path(counts: Counter[str]) -> Counter[str]:
-    patterns = {path: lasting_path(path) for path in counts if "/" in path or "\\" in path}
-    unnumbered = {pattern: re.sub(r"[\d*]+", "*", pattern) for pattern in patterns.values()}
-    siblings = Counter(unnumbered.values())
-    patterns = {
-        path: unnumbered[pattern] if siblings[unnumbered[pattern]] > _MOST_NUMBERED else pattern
-        for path, pattern in patterns.items()
-    }
-    rotated = {pattern for pattern in patterns.values() if pattern.endswith("*")}
-    merged: Counter[str] = Counter()
-    for path, pattern in patterns.items():
-        merged[f"{pattern}*" if f"{pattern}*" in rotated else pattern] += counts[path]
-    return merged
+def _logs(survey: Survey, name: str) -> Counter[str]:
+    counts = survey.counts_by(name)
+    return by_log(counts, survey.spans_by(name) if len(counts) > 1 else {})
 
 
 def _is_catch_all(survey: Survey, name: str, dataset: str) -> bool:
     """A module's dataset is `module.log`. One that a site named itself may hold any number of files."""
     if "." in dataset and not dataset.endswith("generic"):
         return False
-    return len(_by_lasting_path(survey.narrowed(survey.one_of(name, [dataset])).counts_by(shippers.PATHS[0]))) > 1
+    return len(_logs(survey.narrowed(survey.one_of(name, [dataset])), shippers.PATHS[0])) > 1
 
 
 def _label(name: str, value: str) -> str:

@@ -1,9 +1,11 @@
 """Questions about the latest documents of a pattern. Each is bounded in time, so that cold tiers stay asleep."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+
+import numpy as np
 
 from tierwatch.cluster.client import Cluster
 from tierwatch.cluster.fields import DATES, NUMBERS, FieldMap
@@ -14,10 +16,11 @@ from tierwatch.errors import ConfigError
 from tierwatch.onboarding import shippers
 from tierwatch.onboarding.sample import Sample
 from tierwatch.source import Document
-from tierwatch.times import HOUR, WEEK, Period
+from tierwatch.times import HOUR, WEEK, Grid, Period, to_iso
 
 LOOK_BACK = 2 * WEEK
 _SAMPLE_SIZE = 500
+_LATEST_SIZE = 100
 _MOST_SHUFFLED = 1_000_000
 _SLICES = 37  # a prime, so that they fall at all hours of the day
 _MOST_VALUES = 5000
@@ -94,20 +97,74 @@ class Survey:
         """The period's first documents."""
         return self._hits({"size": _SAMPLE_SIZE, "sort": [self.timeline.ascending()]})
 
+    @cached_property
+    def latest(self) -> Sample:
+        (order,) = self.timeline.ascending().values()
+        return self._hits({"size": _LATEST_SIZE, "sort": [{self.timeline.field: {**order, "order": "desc"}}]})
+
     def counts_by(self, name: str) -> Counter[str]:
         """Empty for a field that cannot be counted by."""
         counts: Counter[str] = Counter()
-        for index, (term,) in self.fields.parts([name]) if self.fields.exact(name) else ():
-            if term:
-                body = {"size": 0, "aggs": {"a": {"terms": {"field": term.field, "size": _MOST_VALUES}}}}
-                for bucket in self._search(body, index).get("aggregations", {}).get("a", {}).get("buckets", []):
-                    counts[str(bucket["key"])] += bucket["doc_count"]
+        for bucket in self._buckets_by(name, {}):
+            counts[str(bucket["key"])] += bucket["doc_count"]
         return counts
+
+    def spans_by(self, name: str) -> dict[str, Period]:
+        """From each value's first document to its last."""
+        spans: dict[str, Period] = {}
+        for bucket in self._buckets_by(name, {"aggs": {"t": {"stats": {"field": self.timeline.field}}}}):
+            span = Period(*(int(bucket["t"][edge] // self.timeline.units) for edge in ("min", "max")))
+            known = spans.get(str(bucket["key"]), span)
+            spans[str(bucket["key"])] = Period(min(known.start, span.start), max(known.end, span.end))
+        return spans
+
+    def usual_variety(self, name: str) -> float:
+        """How many values the field takes in the median hour that has any."""
+        hours: Counter[int] = Counter()
+        for index, field in self._countable(name):
+            variety = {"cardinality": {"field": field, "precision_threshold": 100}}
+            for bucket in self._buckets({**self.timeline.histogram(HOUR), "aggs": {"n": variety}}, index):
+                hours[bucket["key"]] = max(hours[bucket["key"]], bucket["n"]["value"])
+        return float(np.median([count for count in hours.values() if count] or [0]))
+
+    def counts_in(self, grid: Grid) -> np.ndarray:
+        counts = np.zeros(len(grid))
+        for bucket in self._buckets(self.timeline.histogram(grid.step)):
+            # A document with several times also falls into buckets outside the period.
+            if grid.start <= (start := int(bucket["key"] // self.timeline.units)) < grid.end:
+                counts[(start - grid.start) // grid.step] = bucket["doc_count"]
+        return counts
+
+    def having(self, name: str) -> Document:
+        """A query for a value in this field. `exists` alone finds `host` in a document that has `host.name`."""
+        inner = {other for other in (*self.sample.names(), *self.latest.names()) if other.startswith(f"{name}.")}
+        exists = {"exists": {"field": name}}
+        objects = [{"exists": {"field": other}} for other in sorted(inner)]
+        return {"bool": {"filter": exists, "must_not": objects}} if objects else exists
+
+    def starting(self, instant: int) -> Document:
+        """A query for the documents from then on, legible in a config."""
+        if not self.timeline.is_date:
+            return {"range": {self.timeline.field: {"gte": instant * self.timeline.units}}}
+        return {"range": {self.timeline.field: {"gte": to_iso(instant), "format": "strict_date_optional_time"}}}
 
     def one_of(self, name: str, values: Sequence[object]) -> Document:
         """A query for these exact values, however the indices map the field."""
         kind, wanted = ("term", values[0]) if len(values) == 1 else ("terms", list(values))
         return any_of([{kind: {field: wanted}} for field in self.fields.exact(name) or [name]])
+
+    def _countable(self, name: str) -> Iterator[tuple[str, str]]:
+        for index, (term,) in self.fields.parts([name]) if self.fields.exact(name) else ():
+            if term:
+                yield index, term.field
+
+    def _buckets_by(self, name: str, inner: Document) -> Iterator[Document]:
+        for index, field in self._countable(name):
+            yield from self._buckets({"terms": {"field": field, "size": _MOST_VALUES}, **inner}, index)
+
+    def _buckets(self, aggregation: Document, index: str | None = None) -> list[Document]:
+        reply = self._search({"size": 0, "aggs": {"a": aggregation}}, index)
+        return reply.get("aggregations", {}).get("a", {}).get("buckets", [])
 
     def _extreme(self, which: str) -> int | None:
         reply = self._search({"size": 0, "aggs": {"a": {which: {"field": self.timeline.field}}}})
