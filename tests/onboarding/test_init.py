@@ -88,16 +88,19 @@ def test_numbered_files_and_pods_are_one_log_each_and_hide_no_other(shipper, hou
     assert (streams["beat-ceph-osd"]["entity"], streams["beat-secure"]["entity"]) == ("log.file.path", "host.name")
 
 
-def test_a_log_hosts_file_for_each_node_is_the_entity_unless_its_name_changes(shipper, hours):
+def test_a_log_hosts_file_for_each_node_is_judged_apart(shipper, hours):
     names = {"numbered": "wn100{}.log", "addressed": "10.1.{}.13.log", "dated": "wn100{}-20240305.log"}
     for index, name in names.items():
         paths = [f"/var/log/remote/{name.format(node)}" for node in range(3)]
         shipper.index(f"{shipper.tag}-{index}", [beat(when, "a", "x", path=path) for when in hours for path in paths])
     streams = proposed(shipper)
-    assert [streams[index]["entity"] for index in names] == ["log.file.path", "log.file.path", "host.name"]
+    entities = {name: stream["entity"] for name, stream in streams.items()}
+    dated = {f"dated-remote-wn100{node}": "host.name" for node in range(3)}
+    assert entities == {"numbered": "log.file.path", "addressed": "log.file.path", **dated}
+    assert len(matched(shipper, streams["dated-remote-wn1001"], "filter")) == len(hours)
     assert "silent" not in findings(shipper, streams["numbered"])
     assert "set entity: log.file.path" in findings(shipper, {**streams["numbered"], "entity": "host.name"})
-    assert "under names that change" in findings(shipper, streams["dated"])
+    assert "under names that change" in findings(shipper, {"name": "s", "index": f"{shipper.tag}-dated"})
 
 
 def test_renamed_fields_are_read_under_their_new_names_from_then_on(shipper, hours):

@@ -15,7 +15,7 @@ from tierwatch.onboarding.failures import failure_rule
 from tierwatch.onboarding.lateness import ADSTASH_DELAY, LONGEST_DELAY, measure_lateness
 from tierwatch.onboarding.log_files import CHANGING_FILES, are_lasting, field_of_nodes
 from tierwatch.onboarding.proposal import Proposal, stream_name
-from tierwatch.onboarding.splitting import Part, is_superseded, split
+from tierwatch.onboarding.splitting import Part, by_node, is_superseded, split
 from tierwatch.onboarding.survey import Survey, all_of
 from tierwatch.source import Document
 from tierwatch.times import Clock, format_duration, spoken_duration, to_iso
@@ -48,7 +48,7 @@ def _family_streams(family: Family, survey: Survey, now: float) -> Iterator[Prop
     if reading.kind_of(survey) == "jobs":
         streams = list(_job_streams(family, Part(survey)))
     else:
-        parts = [part for part in split(survey) if not is_superseded(part, survey)]
+        parts = [node for part in split(survey) if not is_superseded(part, survey) for node in by_node(part)]
         streams = [
             stream
             for part in parts

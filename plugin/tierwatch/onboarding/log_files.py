@@ -82,6 +82,16 @@ def are_lasting(spans: Mapping[str, Period]) -> bool:
     return not any(map(_PASSING.search, live)) and _most_at_once(live.values()) >= _LASTING * len(live)
 
 
+def node_patterns(spans: Mapping[str, Period]) -> list[str]:
+    """A pattern for each node's dated files. Empty if what is left of the names comes and goes too."""
+    nodes: dict[str, Period] = {}
+    for path, span in spans.items():
+        pattern = re.sub(r"\*+", "*", _PASSING.sub("*", path))
+        known = nodes.get(pattern, span)
+        nodes[pattern] = Period(min(known.start, span.start), max(known.end, span.end))
+    return sorted(nodes) if all("*" in pattern for pattern in nodes) and are_lasting(nodes) else []
+
+
 def _is_rotated_copy(path: str, paths: Collection[str]) -> bool:
     stem = _ROTATED.sub("", path, count=1)
     return stem != path and stem in paths

@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
 
-from tierwatch.onboarding import changeover, shippers
-from tierwatch.onboarding.log_files import by_log
+from tierwatch.onboarding import changeover, reading, shippers
+from tierwatch.onboarding.log_files import by_log, field_of_nodes, node_patterns
 from tierwatch.onboarding.survey import Survey, all_of, any_of, none_of
 from tierwatch.source import Document
 from tierwatch.times import HOUR
@@ -48,6 +48,19 @@ def split(survey: Survey) -> list[Part]:
     return [*parts, Part(rest, "other")] if rest.count else parts
 
 
+def by_node(part: Part) -> list[Part]:
+    """A log host's dated files cannot be entities, so each node gets a stream, if they are few enough."""
+    survey = part.survey
+    name = field_of_nodes(survey, reading.host_field(survey), part.field) if part.field in shippers.PATHS else None
+    nodes = node_patterns(survey.spans_by(name)) if name else []
+    if not name or not 1 < len(nodes) <= _MOST_PARTS:
+        return [part]
+    return [
+        Part(survey.narrowed(_only_own_files(survey, name, node, nodes)), _label(name, node), name, node)
+        for node in nodes
+    ]
+
+
 def is_superseded(part: Part, whole: Survey) -> bool:
     """Whether its file's lines now come in another form, as when they gain a dataset. It would page as silent."""
     if part.field not in shippers.PATHS or not part.survey.filters:
@@ -69,14 +82,16 @@ def _groups(survey: Survey, name: str) -> Iterator[tuple[str, Document]]:
         if not value or (count < hours and not value.startswith("storm.")):
             continue
         if name in shippers.PATHS and "*" in value:
-            # storm-backend-*.log would take in storm-backend-metrics.log too.
-            others = [
-                _path_query(survey, name, other) for other in counts if other != value and fnmatchcase(other, value)
-            ]
-            query = _path_query(survey, name, value)
-            yield value, {"bool": {"filter": query, "must_not": others}} if others else query
+            yield value, _only_own_files(survey, name, value, counts)
         elif name not in shippers.DATASETS or not _is_catch_all(survey, name, value):
             yield value, survey.one_of(name, [value])
+
+
+def _only_own_files(survey: Survey, name: str, pattern: str, logs: Iterable[str]) -> Document:
+    """storm-backend-*.log would take in storm-backend-metrics.log too."""
+    others = [_path_query(survey, name, other) for other in logs if other != pattern and fnmatchcase(other, pattern)]
+    query = _path_query(survey, name, pattern)
+    return {"bool": {"filter": query, "must_not": others}} if others else query
 
 
 def _path_query(survey: Survey, name: str, pattern: str) -> Document:
