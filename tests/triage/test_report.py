@@ -1,16 +1,20 @@
 import json
 import re
 import shutil
+from collections import Counter
 
 import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
 from tests.support.made import HOSTILE, MONDAY, at, log_lines
-from tests.support.results import STEP, WEEK_OF_MESSAGES, anomaly, incident, week_of_messages, window
+from tests.support.results import STEP, WEEK_OF_MESSAGES, anomaly, document, incident, week_of_messages, window
 from tierwatch.cli import main
 from tierwatch.report import write_report
 from tierwatch.report.axes import time_ticks, value_axis
 from tierwatch.report.folder import write_folder_report
+from tierwatch.report.sections import Sections
+from tierwatch.report.sightings import read_sightings
+from tierwatch.report.traces import scan
 from tierwatch.results.folder import FolderResults
 from tierwatch.times import DAY, Period
 
@@ -244,3 +248,13 @@ def test_a_report_through_the_index_of_windows_equals_one_that_reads_them_all(tm
     page = write_folder_report(indexed, "t").read_text()
     assert page.count("normal band") > 1
     assert page == write_folder_report(FolderResults(tmp_path), "t").read_text()
+
+
+@pytest.mark.parametrize("detector", ["invariants", "jobs", "messages"])
+def test_a_hosts_anomaly_is_shaded_on_the_chart_of_its_whole_stream(detector):
+    figures = {"severity": "normal", "score": 1, "jobs": {"count": 9}, "messages": {"errors": 9}}
+    scored = [document(time, STEP, "(all)", detector, **figures) for time in range(MONDAY, at(1), STEP)]
+    sections = Sections(read_sightings([anomaly("n2", at(0, 5), detector=detector)]), Counter(), ())
+    charts = [chart for part in sections.build(scan(scored, sections.collectors_of).period) for chart in part.charts]
+    assert charts
+    assert all("anomaly" in repr(chart) for chart in charts)

@@ -154,9 +154,9 @@ class Sections:
 
 
 def _shown_on(run: Sighting) -> list[Series]:
-    """Jobs and messages are scored for a whole stream. Rates are scored by host, and may be blamed together."""
+    """Jobs, messages and metrics are scored for a whole stream; rates by host, and may be blamed together."""
     stream, detector, entity = run.series
-    if detector in ("jobs", "messages"):
+    if detector in ("jobs", "messages", "invariants"):
         return [Series(stream, detector, ALL)]
     if detector == "log_rate" and entity == ALL and run.places:
         return [Series(stream, detector, place) for place in run.places]
