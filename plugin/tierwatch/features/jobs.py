@@ -17,6 +17,7 @@ from tierwatch.features.jobs_pending import MOST_PENDING, PATIENCE, PendingJobs,
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.lb_events import Event, read_events
 from tierwatch.records.jobs.mapped import MappedJobs
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.records.jobs.table import UNFINISHED, JobTable, objects
 from tierwatch.redaction import Cleaner, pseudonym
 from tierwatch.source import MISSING, Source
@@ -31,7 +32,8 @@ class JobBuilder:
         mapping = stream.jobs
         self._mapping = replace(mapping, ce=(stream.entity,)) if stream.entity and not mapping.ce else mapping
         self._fields = list(dict.fromkeys([stream.fields.time, *self._mapping.field_names]))
-        self._reader = MappedJobs(self._mapping, stream.fields.time)
+        self._unknown = UnknownWords(cleaner.text)
+        self._reader = MappedJobs(self._mapping, stream.fields.time, unknown=self._unknown)
         self._pending = PendingJobs(cleaner) if mapping.holds_events else None
         self._counts = dict.fromkeys(("read", "unreadable", "with_ce", "with_status", "with_duration"), 0)
 
@@ -69,6 +71,8 @@ class JobBuilder:
                 )
             if not counts["with_duration"]:
                 notes.append("no job has a stage duration; check `jobs.preset`, `jobs.times` and `jobs.durations`")
+        if self._unknown.words:
+            notes.append(f"{self._unknown.note()}; map it in `jobs.statuses`")
         if self._pending is not None and self._pending.dropped:
             notes.append(
                 f"gave up on {self._pending.dropped:,} job(s) that logged no event for "
@@ -78,10 +82,11 @@ class JobBuilder:
 
     def save(self) -> State:
         pending = {} if self._pending is None else {"pending": self._pending.save()}
-        return {"counts": dict(self._counts), **pending}
+        return {"counts": dict(self._counts), "unknown_words": self._unknown.words, **pending}
 
     def restore(self, state: State) -> None:
         self._counts = dict(state["counts"])
+        self._unknown.words = list(state.get("unknown_words", ()))
         if self._pending is not None:
             self._pending.restore(state["pending"])
 

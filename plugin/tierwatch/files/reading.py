@@ -18,6 +18,7 @@ from tierwatch.records import jobs
 from tierwatch.records.cells import NumberReader, is_empty, is_number
 from tierwatch.records.identity import identity_of_line
 from tierwatch.records.jobs.clock import Clock
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.records.json_tables import rows_in_json
 from tierwatch.records.logs.calendar import Calendar, day_number, start_before
 from tierwatch.records.logs.chunks import Chunk, log_document, read_chunks, stamps_of
@@ -26,6 +27,7 @@ from tierwatch.records.logs.row_logs import RowLog
 from tierwatch.records.pages import Page, csv_pages, json_pages, json_rows
 from tierwatch.records.rows import ROW_NUMBER, Shape, mostly, nest, tidy_name
 from tierwatch.records.time_cells import TimeReader
+from tierwatch.redaction import Cleaner
 from tierwatch.source import Document, Identified
 from tierwatch.times import time_zone, to_iso
 
@@ -59,12 +61,20 @@ class Reader:
             return self._log_documents(self.input.layout)
         if self.input.shape:
             return self._row_documents(self.input.shape)
+        return self._job_documents()
+
+    def _job_documents(self) -> Iterator[Document]:
         stream = self.job_stream
         mapping = (stream.jobs, stream.fields.time) if stream and self.input.job_format == "jobs" else (None, None)
         options = self.options
         lines = text_lines(self._pieces(_LONGEST_JOB_LINE))
         clock = Clock(self._zone(), options.date_order, options.time_format, lambda: self._start(_YEARLESS_EVENTS))
-        return self._checked(jobs.read_jobs(lines, str(self.input.job_format), clock, self._skip, *mapping))
+        unknown = UnknownWords(Cleaner().text)
+        yield from self._checked(
+            jobs.read_jobs(lines, str(self.input.job_format), clock, self._skip, *mapping, unknown)
+        )
+        if unknown.words:
+            self.on_note(f"{self.input.path}: {unknown.note()}")
 
     def chunks(self, layout: Layout) -> Iterator[Chunk]:
         calendar = Calendar(layout.lacks, self._zone(), self._start(layout))

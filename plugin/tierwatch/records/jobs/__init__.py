@@ -10,6 +10,7 @@ from tierwatch.config.jobs import JobMapping
 from tierwatch.records.jobs import accounting, class_ads, condor_events, json_jobs, sacct, slurm_json, swf, ulm
 from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, numbered
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.source import Document
 
 HEAD_LINES = 1000
@@ -19,7 +20,9 @@ HEAD_LINES = 1000
 class LineFormat(Protocol):
     def recognises(self, lines: list[str]) -> bool: ...
 
-    def read(self, lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]: ...
+    def read(
+        self, lines: Numbered, clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords
+    ) -> Iterator[Document]: ...
 
 
 # Of those with one name, the last reads a file that none recognises.
@@ -68,15 +71,17 @@ def read_jobs(
     on_unreadable: OnUnreadable,
     mapping: JobMapping | None = None,
     time_field: str | None = None,
+    unknown: UnknownWords | None = None,
 ) -> Iterator[Document]:
     """One document a job. `mapping` and `time_field` name the fields of JSON that no preset fits."""
     clock = zone if isinstance(zone, Clock) else Clock(zone)
+    unknown = unknown or UnknownWords()
     rest = numbered(lines)
     head = list(islice(rest, HEAD_LINES))
     named = [reader for name, reader in _LINE_FORMATS if name == format]
     fitting = [reader for reader in named if reader.recognises([line for _, line in head])]
     if fitting or format not in ("condor", "jobs"):
-        yield from (fitting[0] if fitting else named[-1]).read(chain(head, rest), clock, on_unreadable)
+        yield from (fitting[0] if fitting else named[-1]).read(chain(head, rest), clock, on_unreadable, unknown)
     else:
         mapping = mapping or (JobMapping("condor_history") if format == "condor" else None)
-        yield from json_jobs.read(chain(head, rest), clock, on_unreadable, mapping, time_field)
+        yield from json_jobs.read(chain(head, rest), clock, on_unreadable, mapping, time_field, unknown)

@@ -12,6 +12,7 @@ from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents, pages
 from tierwatch.records.jobs.mapped import MappedJobs
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.source import Document
 
 MAPPING = JobMapping(
@@ -34,8 +35,10 @@ class Accounting:
         rows = [line for line in lines if not line.startswith(("#", ";"))]
         return 2 * sum(bool(re.match(self.mark, line)) for line in rows) > len(rows)
 
-    def read(self, lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
-        reader = MappedJobs(MAPPING, "ended", clock.zone)
+    def read(
+        self, lines: Numbered, clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords
+    ) -> Iterator[Document]:
+        reader = MappedJobs(MAPPING, "ended", clock.zone, unknown)
         for page in pages(_last_runs(self._records(lines, on_unreadable))):
             table = reader.table(Columns([record for _, record in page]))
             yield from dated_documents(table, (number for number, _ in page), on_unreadable)

@@ -8,6 +8,7 @@ from tierwatch.config.jobs import JobMapping
 from tierwatch.records.jobs import json_jobs
 from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.source import Document
 
 _MAPPING = JobMapping("condor_history")
@@ -21,8 +22,8 @@ def recognises(lines: list[str]) -> bool:
     return 2 * len(names) > len(lines) and len(json_jobs.CONDOR_ATTRIBUTES.intersection(names)) >= 2
 
 
-def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
-    return json_jobs.read_objects(_ads(lines, on_unreadable), clock, on_unreadable, _MAPPING)
+def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords) -> Iterator[Document]:
+    return json_jobs.read_objects(_ads(lines, on_unreadable), clock, on_unreadable, _MAPPING, unknown=unknown)
 
 
 def _ads(lines: Numbered, on_unreadable: OnUnreadable) -> Iterator[tuple[int, Document]]:

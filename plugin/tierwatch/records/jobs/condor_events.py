@@ -10,6 +10,7 @@ from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, pages, with_attempts
 from tierwatch.records.jobs.mapped import MappedJobs
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.records.time_cells import TimeReader
 from tierwatch.source import Document
 from tierwatch.times import MINUTE
@@ -76,7 +77,7 @@ def recognises(lines: list[str]) -> bool:
     return any(map(_HEADER.fullmatch, lines)) and ("..." in lines or bool(_HEADER.fullmatch(lines[0])))
 
 
-def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
+def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords) -> Iterator[Document]:
     reader = MappedJobs(_MAPPING, "ended")
     for page in pages(_jobs(lines, clock, on_unreadable)):
         records = [

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import UTC
 from itertools import chain, compress
 
 import numpy as np
@@ -13,6 +14,7 @@ from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.json_objects import field_names, json_objects
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents, pages
 from tierwatch.records.jobs.mapped import MappedJobs
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.records.jobs.ulm import assemble
 from tierwatch.source import Document, Identified
 
@@ -64,8 +66,9 @@ def read(
     on_unreadable: OnUnreadable,
     mapping: JobMapping | None = None,
     time_field: str | None = None,
+    unknown: UnknownWords | None = None,
 ) -> Iterator[Document]:
-    return read_objects(json_objects(lines, on_unreadable), clock, on_unreadable, mapping, time_field)
+    return read_objects(json_objects(lines, on_unreadable), clock, on_unreadable, mapping, time_field, unknown)
 
 
 def read_objects(
@@ -74,6 +77,7 @@ def read_objects(
     on_unreadable: OnUnreadable,
     mapping: JobMapping | None = None,
     time_field: str | None = None,
+    unknown: UnknownWords | None = None,
 ) -> Iterator[Document]:
     paged = pages(objects)
     first = next(paged, [])
@@ -85,9 +89,7 @@ def read_objects(
         yield from assemble(chain(first, chain.from_iterable(paged)), mapping, [time_field], on_unreadable)
         return
     # Slurm's plugin writes UTC with no suffix.
-    reader = (
-        MappedJobs(mapping, time_field) if mapping.preset == "slurm" else MappedJobs(mapping, time_field, clock.zone)
-    )
+    reader = MappedJobs(mapping, time_field, UTC if mapping.preset == "slurm" else clock.zone, unknown)
     times = dict.fromkeys(chain([time_field], *mapping.resolved.times.values()))
     for page in clock.respelled(chain([first], paged), list(times)):
         yield from _documents(page, reader, mapping.resolved, on_unreadable)

@@ -9,7 +9,7 @@ import numpy as np
 from tierwatch.config.jobs import CANCELLED, COMPLETED, INSTANTS, STAGES, JobMapping
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.in_flight import current_stage
-from tierwatch.records.jobs.outcome import Outcomes
+from tierwatch.records.jobs.outcome import Outcomes, UnknownWords
 from tierwatch.records.jobs.table import (
     NO_STAGE,
     RUNNING,
@@ -28,7 +28,10 @@ _LONGEST_STAGE = 1e9
 
 
 class MappedJobs:
-    def __init__(self, mapping: JobMapping, time_field: str, zone: tzinfo = UTC) -> None:
+    def __init__(
+        self, mapping: JobMapping, time_field: str, zone: tzinfo = UTC, unknown: UnknownWords | None = None
+    ) -> None:
+        self._unknown = unknown or UnknownWords()
         self._mapping = mapping.resolved
         self._time_field = time_field
         self._zone = zone
@@ -108,7 +111,10 @@ class MappedJobs:
 
     def _read_outcomes(self, page: Columns) -> tuple[np.ndarray, np.ndarray]:
         mapping = self._mapping
-        keys: Sequence[object] = page.texts(mapping.status)
+        words = page.texts(mapping.status)
+        for word in filter(self._outcomes.is_unknown, set(words)):
+            self._unknown.add(word)
+        keys: Sequence[object] = words
         if mapping.exit_code or mapping.signal:
             keys = list(zip(keys, page.texts(mapping.exit_code), page.texts(mapping.signal), strict=True))
         distinct = {key: row for row, key in enumerate(set(keys))}

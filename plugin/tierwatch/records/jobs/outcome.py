@@ -1,8 +1,9 @@
 """One vocabulary for how a job ended."""
 
+import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 from tierwatch.config.jobs import CANCELLED, COMPLETED, FAILED, UNKNOWN
@@ -19,6 +20,7 @@ _WORDS = {
 }
 _STATUS_OF = {word: status for status, words in _WORDS.items() for word in words.split()}
 _SAYS_NO_MORE = frozenset({"failed", "failure", "fail", "cancelled", "canceled", "donefailed", "removed"})
+_NAMED_WORDS, _LONGEST_WORD = 5, 60
 
 
 class Outcomes:
@@ -30,14 +32,38 @@ class Outcomes:
     def read(self, text: str, exit_code: str = "", signal: str = "") -> tuple[int, str]:
         word = _word(text)
         status = self._own.get(text.strip().casefold(), _STATUS_OF.get(word, UNKNOWN))
-        exit_reason = _exit_reason(exit_code, signal)
-        if status == COMPLETED or (status == UNKNOWN and is_unset(text) and exit_code):
-            return (FAILED, exit_reason) if exit_reason else (COMPLETED, "")
+        code, exit_reason = _exit(exit_code, signal)
+        if status == UNKNOWN and is_unset(text) and code == 0:
+            status = COMPLETED
+        # A code of 0 does not vouch for an unknown word: a job that its batch system killed may have one.
+        if exit_reason and (status == COMPLETED or (status == UNKNOWN and is_unset(text)) or self.is_unknown(text)):
+            return FAILED, exit_reason
         if status not in (FAILED, CANCELLED):
             return status, ""
         if word and word not in _SAYS_NO_MORE:
             return status, text.strip()
         return status, exit_reason if status == FAILED else ""
+
+    def is_unknown(self, text: str) -> bool:
+        """Whether this is a status that neither the vocabulary nor the mapping has."""
+        return not (is_unset(text) or text.strip().casefold() in self._own or _word(text) in _STATUS_OF)
+
+
+class UnknownWords:
+    """The first few in the alphabet of the statuses that were not understood, whatever order they came in."""
+
+    def __init__(self, clean: Callable[[str], str] = str) -> None:
+        self._clean = clean
+        self.words: list[str] = []
+
+    def add(self, text: str) -> None:
+        self.words = sorted({*self.words, self._clean(text.strip())[:_LONGEST_WORD]})[:_NAMED_WORDS]
+
+    def note(self) -> str:
+        return (
+            f"unknown job status {', '.join(map(repr, self.words))}: "
+            "such a job has failed if its exit code is not 0, and else counts as neither done nor failed"
+        )
 
 
 @lru_cache(maxsize=1024)
@@ -46,11 +72,22 @@ def _word(text: str) -> str:
     return re.sub(r" by .*|[^a-z]", "", unicodedata.normalize("NFKC", text).lower())
 
 
-def _exit_reason(exit_code: str, signal: str) -> str:
-    code, _, slurm_signal = exit_code.strip().partition(":")
-    signal = slurm_signal or signal.strip()
-    if signal.lower() == "true":
-        return "killed by a signal"
-    if signal.isdigit() and signal.strip("0"):
-        return f"signal {signal}"
-    return f"exit code {code}" if code.lstrip("-").isdigit() and code.strip("-0") else ""
+def _exit(exit_code: str, signal: str) -> tuple[float, str]:
+    """The code, NaN if it cannot be read, and what went wrong, if anything. Slurm writes `code:signal`."""
+    code_text, *slurm_signal = exit_code.split(":")
+    code, number = _number(code_text), _number(next(filter(None, slurm_signal), signal))
+    if signal.strip().lower() == "true":
+        return code, "killed by a signal"
+    if number > 0:
+        return code, f"signal {number:.15g}"
+    return code, f"exit code {code:.15g}" if abs(code) > 0 else ""
+
+
+def _number(text: str) -> float:
+    """Also as a spreadsheet or a data frame saves it: `1.0`, `1,0`, `'1`."""
+    text = text.strip(" '\u00a0").replace(",", ".").replace("\u2212", "-")
+    try:
+        number = float(int(text, 16)) if text.lower().startswith("0x") else float(text)
+    except (ValueError, OverflowError):
+        return math.nan
+    return number if math.isfinite(number) else math.nan

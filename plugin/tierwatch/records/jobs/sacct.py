@@ -13,6 +13,7 @@ from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents, pages
 from tierwatch.records.jobs.mapped import MappedJobs
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.records.jobs.table import UNFINISHED, JobTable
 from tierwatch.records.rows import tidy_name
 from tierwatch.records.time_cells import is_date, is_epoch
@@ -55,12 +56,14 @@ def recognises(lines: list[str]) -> bool:
     return any(map(_header, rows)) or any(map(_guess_header, rows)) or 2 * sum(map(_is_job, rows)) > len(rows)
 
 
-def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
-    return documents(_without_steps(_records(lines, on_unreadable)), clock, on_unreadable)
+def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords) -> Iterator[Document]:
+    return documents(_without_steps(_records(lines, on_unreadable)), clock, on_unreadable, unknown)
 
 
-def documents(records: Iterable[tuple[int, Document]], clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
-    reader = MappedJobs(_MAPPING, _MAPPING.time_field, clock.zone)
+def documents(
+    records: Iterable[tuple[int, Document]], clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords
+) -> Iterator[Document]:
+    reader = MappedJobs(_MAPPING, _MAPPING.time_field, clock.zone, unknown)
     for page in clock.respelled(pages(records), _TIMES):
         columns = Columns([record for _, record in page])
         table = _trust_elapsed(reader.table(columns), columns.numbers(["ElapsedRaw", "Elapsed"]))

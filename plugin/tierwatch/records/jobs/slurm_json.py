@@ -7,6 +7,7 @@ from tierwatch.records.jobs import sacct
 from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.json_objects import json_objects
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.records.rows import flatten
 from tierwatch.source import Document
 
@@ -38,10 +39,10 @@ def recognises(lines: list[str]) -> bool:
     return text.startswith("{") and bool(_JOBS.search(text) and _MARK.search(text))
 
 
-def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
+def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords) -> Iterator[Document]:
     entries = json_objects(lines, on_unreadable, inside=1)
     records = ((number, _record(flatten(entry))) for number, entry in entries if "job_id" in entry)
-    return sacct.documents(records, clock, on_unreadable)
+    return sacct.documents(records, clock, on_unreadable, unknown)
 
 
 def _record(entry: Document) -> Document:

@@ -10,6 +10,7 @@ from tierwatch.config.jobs import CANCELLED, COMPLETED, FAILED, STAGES, UNKNOWN
 from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.columns import LATEST
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents, pages
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.records.jobs.table import UNFINISHED, JobTable, objects
 from tierwatch.source import Document
 
@@ -51,7 +52,7 @@ def recognises(lines: list[str]) -> bool:
     return 2 * len(fitting) > len(rows)
 
 
-def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
+def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords) -> Iterator[Document]:
     """SWF times are counted from an epoch time, whatever the zone."""
     for page in pages(_rows(lines, on_unreadable)):
         numbers, ids, submitted, wait, run, status, ces, users = zip(*page, strict=True)

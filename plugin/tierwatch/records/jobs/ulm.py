@@ -10,6 +10,7 @@ from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.lb_events import Event, parse_ulm, read_events
 from tierwatch.records.jobs.lb_job import Job, attempt_table, is_telling
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, pages, with_attempts
+from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.source import Document
 from tierwatch.times import to_iso
 
@@ -20,7 +21,7 @@ def recognises(lines: list[str]) -> bool:
     return any("DG.EVNT=" in line and "DATE=" in line and not line.startswith(("{", "[")) for line in lines)
 
 
-def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable) -> Iterator[Document]:
+def read(lines: Numbered, clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords) -> Iterator[Document]:
     """ULM times are in UTC, whatever the zone."""
     records = ((number, parse_ulm(line)) for number, line in lines)
     return assemble(records, JobMapping("glite_lb"), _TIME_FIELDS, on_unreadable)
