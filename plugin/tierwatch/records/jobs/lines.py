@@ -7,9 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.table import JobTable, objects
 from tierwatch.records.rows import tidy_name
-from tierwatch.source import Document
+from tierwatch.source import Document, Identified
 
 Item = TypeVar("Item")
 
@@ -42,6 +43,18 @@ def dated_documents(table: JobTable, numbers: Iterable[int], on_unreadable: OnUn
         on_unreadable(number, "the job has no readable time")
     ces, users = (objects(list(map(tidy_name, names))) for names in (table.ces, table.users))
     return replace(table, ces=ces, users=users).take(~undated).documents()
+
+
+def page_documents(
+    page: list[tuple[int, Document]], read: Callable[[Columns], JobTable], on_unreadable: OnUnreadable
+) -> Iterator[Document]:
+    """The jobs of these records. One whose record has an identity gets the id that this would have given."""
+    numbers, records = zip(*page, strict=True)
+    documents = dated_documents(read(Columns(records)), numbers, on_unreadable)
+    if not any(isinstance(record, Identified) for record in records):
+        return documents
+    former = Columns([record.identity if isinstance(record, Identified) else record for record in records])
+    return map(Identified, documents, dated_documents(read(former), numbers, lambda number, reason: None))
 
 
 def with_attempts(attempts: list[Document]) -> Document:
