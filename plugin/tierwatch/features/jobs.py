@@ -14,8 +14,10 @@ from tierwatch.config.schema import Stream
 from tierwatch.errors import ConfigError
 from tierwatch.features.blocks import JobBlock, State
 from tierwatch.features.jobs_pending import MOST_PENDING, PATIENCE, PendingJobs, clean_reason
+from tierwatch.records.jobs.attempts import CountedAttempts
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.lb_events import Event, read_events
+from tierwatch.records.jobs.listed import WaitingArrays
 from tierwatch.records.jobs.mapped import MappedJobs
 from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.records.jobs.table import UNFINISHED, JobTable, objects
@@ -35,6 +37,8 @@ class JobBuilder:
         self._unknown = UnknownWords(cleaner.text)
         self._reader = MappedJobs(self._mapping, stream.fields.time, unknown=self._unknown)
         self._pending = PendingJobs(cleaner) if mapping.holds_events else None
+        self._attempts = CountedAttempts(MOST_PENDING)
+        self._arrays = WaitingArrays(MOST_PENDING)
         self._counts = dict.fromkeys(("read", "unreadable", "with_ce", "with_status", "with_duration"), 0)
 
     def build(self, windows: Grid, covered: Period) -> JobBlock:
@@ -45,6 +49,9 @@ class JobBuilder:
                 jobs = self._pending.follow(self._read_events(windows.period))
         jobs = _within(jobs, windows.period)
         jobs = jobs.take(_order(jobs))
+        if len(departures := self._arrays.departures(jobs)):
+            jobs = JobTable.join([jobs, departures])
+            jobs = jobs.take(_order(jobs))
         jobs.ces[~jobs.ces.astype(bool)] = MISSING
         in_flight = jobs.status == UNFINISHED
         jobs, sightings = jobs.take(~in_flight), jobs.take(in_flight)
@@ -82,11 +89,19 @@ class JobBuilder:
 
     def save(self) -> State:
         pending = {} if self._pending is None else {"pending": self._pending.save()}
-        return {"counts": dict(self._counts), "unknown_words": self._unknown.words, **pending}
+        return {
+            "counts": dict(self._counts),
+            "unknown_words": self._unknown.words,
+            "counted_attempts": [list(key) for key in self._attempts.attempts()],
+            "waiting_arrays": self._arrays.rows(),
+            **pending,
+        }
 
     def restore(self, state: State) -> None:
         self._counts = dict(state["counts"])
         self._unknown.words = list(state.get("unknown_words", ()))
+        self._attempts = CountedAttempts(MOST_PENDING, state.get("counted_attempts", ()))
+        self._arrays = WaitingArrays(MOST_PENDING, state.get("waiting_arrays", ()))
         if self._pending is not None:
             self._pending.restore(state["pending"])
 
@@ -100,9 +115,12 @@ class JobBuilder:
         return replace(jobs, users=objects(list(map(pseudonyms.__getitem__, users))))
 
     def _read_jobs(self, period: Period) -> JobTable:
-        jobs = JobTable.join(
-            [self._reader.attempts(Columns(page)) for page in self._source.scan(period, self._fields) if page]
-        )
+        pages = [self._reader.split_attempts(Columns(page)) for page in self._source.scan(period, self._fields) if page]
+        jobs = JobTable.join([last for last, _, _ in pages])
+        earlier = JobTable.join([attempts for _, attempts, _ in pages])
+        own_ends = np.concatenate([np.empty(0), *(ends for _, _, ends in pages)])
+        if len(new := self._attempts.new(earlier, own_ends, jobs)):
+            jobs = JobTable.join([new, jobs])
         undated = np.isnan(jobs.ended)
         if undated.sum() > max(10, len(jobs) / 2):
             raise ConfigError(

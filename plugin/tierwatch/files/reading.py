@@ -65,13 +65,15 @@ class Reader:
 
     def _job_documents(self) -> Iterator[Document]:
         stream = self.job_stream
-        mapping = (stream.jobs, stream.fields.time) if stream and self.input.job_format == "jobs" else (None, None)
+        mapping, time_field = (
+            (stream.jobs, stream.fields.time) if stream and self.input.job_format == "jobs" else (None, None)
+        )
         options = self.options
         lines = text_lines(self._pieces(_LONGEST_JOB_LINE))
         clock = Clock(self._zone(), options.date_order, options.time_format, lambda: self._start(_YEARLESS_EVENTS))
         unknown = UnknownWords(Cleaner().text)
         yield from self._checked(
-            jobs.read_jobs(lines, str(self.input.job_format), clock, self._skip, *mapping, unknown)
+            jobs.read_jobs(lines, str(self.input.job_format), clock, self._skip, mapping, time_field, unknown)
         )
         if unknown.words:
             self.on_note(f"{self.input.path}: {unknown.note()}")

@@ -2,7 +2,8 @@
 
 A job document with the status `unfinished` is a sighting: at `@timestamp` the job was in `job.stage`, which it
 entered at `job.since`. A held job has neither, since it waits for its owner. A sighting dated later than `since`
-comes from a snapshot of a queue, and speaks only of that moment. Any other holds until the job's next record.
+comes from a snapshot of a queue, and speaks only of that moment. Any other holds until the job's next record;
+one dated earlier than `since` is of a job that is yet to become eligible.
 
 A reader of events gives one document a job and sets `job.traced`, which says that each step was on record when it
 happened. `with_sightings` turns such a document back into the sightings that its events were.
@@ -13,6 +14,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from tierwatch.config.jobs import STAGES
+from tierwatch.records.jobs.attempts import attempt_ends, earlier_attempts
+from tierwatch.records.jobs.listed import Listings, left
 from tierwatch.records.jobs.table import NO_STAGE, RUNNING, SCHEDULED, WAITING
 from tierwatch.source import Document
 from tierwatch.times import MINUTE, from_iso, to_iso
@@ -59,28 +62,18 @@ def current_stage(
 
 def with_sightings(documents: Iterable[Document]) -> Iterator[Document]:
     """The job documents, and the sightings of those whose steps were on record."""
-    listed: set[str] = set()
+    listings = Listings()
     for document in documents:
         job = document["job"]
         if job.get("traced"):
-            for number, attempt in enumerate(_earlier_attempts(job)):
+            for number, attempt in enumerate(earlier_attempts(job)):
                 yield from _sightings({**job, "ce": "", **attempt, "retries": number}, attempt["ended"])
+            yield from attempt_ends(job)
             yield from _sightings(job, job.get("since", document["@timestamp"]))
-        elif job.get("stage", "running") != "running":
-            listed.add(job["id"])
-        elif job["id"] in listed:
-            listed.remove(job["id"])
-            # Two listings of a queue may lie days apart, and the job did not wait for all that time.
-            if job["status"] != "unfinished" and "running" in job["duration"]:
-                yield _left(job, to_iso(from_iso(document["@timestamp"]) - job["duration"]["running"]))
+        else:
+            listings.add(document)
         yield {**document, "@timestamp": job["since"]} if job.get("traced") and "since" in job else document
-
-
-def _earlier_attempts(job: Document) -> list[Document]:
-    attempts = job.get("attempts")
-    if not isinstance(attempts, list):
-        return []
-    return [item for item in attempts if isinstance(item, dict) and {"ended", "duration"} <= item.keys()]
+    yield from listings.departures()
 
 
 def _sightings(job: Document, until: str) -> Iterator[Document]:
@@ -100,9 +93,4 @@ def _sightings(job: Document, until: str) -> Iterator[Document]:
             yield {"@timestamp": time, "job": {**facts, "status": "unfinished", "stage": stage, "since": time}}
         entered, was_long = entered + job["duration"][stage], is_long
     if was_long and "since" not in job:
-        yield _left(job, until)
-
-
-def _left(job: Document, time: str) -> Document:
-    """A sighting that says only that the job waits no more."""
-    return {"@timestamp": time, "job": {"id": job["id"], "retries": job["retries"], "status": "unfinished"}}
+        yield left(job, until)

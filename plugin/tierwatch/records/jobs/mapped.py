@@ -76,28 +76,30 @@ class MappedJobs:
         )
 
     def attempts(self, page: Columns) -> JobTable:
-        """One row an attempt. Earlier attempts carry their job's `ended`: only then did they become known."""
+        """One row an attempt. Earlier attempts are dated as the document that lists them."""
+        jobs, earlier, _ = self.split_attempts(page)
+        return JobTable.join([earlier, jobs])
+
+    def split_attempts(self, page: Columns) -> tuple[JobTable, JobTable, np.ndarray]:
+        """The last attempts, the earlier ones, and when each of those did end."""
         jobs = self.table(page)
         lists = next(filter(None, map(page.values, self._mapping.attempts)), [])
-        owners, numbers, earlier = _flatten(lists)
-        if not earlier:
-            return jobs
-        own = _EARLIER.table(Columns(earlier))
+        owners, numbers, attempts = _flatten(lists)
+        if not attempts:
+            return jobs, JobTable.join([]), np.empty(0)
+        own = _EARLIER.table(Columns(attempts))
         # The last attempt began when the one before it ended.
         resubmitted = np.full(len(jobs), np.nan)
         np.fmax.at(resubmitted, owners, own.ended)
-        return JobTable.join(
-            [
-                replace(
-                    own,
-                    ended=jobs.ended[owners],
-                    ids=jobs.ids[owners],
-                    users=jobs.users[owners],
-                    retries=np.array(numbers, np.int32),
-                ),
-                replace(jobs, submitted=np.where(np.isnan(resubmitted), jobs.submitted, resubmitted)),
-            ]
+        earlier = replace(
+            own,
+            ended=jobs.ended[owners],
+            ids=jobs.ids[owners],
+            users=jobs.users[owners],
+            retries=np.maximum(own.retries, np.array(numbers, np.int32)),
         )
+        last = replace(jobs, submitted=np.where(np.isnan(resubmitted), jobs.submitted, resubmitted))
+        return last, earlier, own.ended
 
     def _progress(self, page: Columns, instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mapping = self._mapping
@@ -175,6 +177,7 @@ _EARLIER = MappedJobs(
         ce=("ce",),
         status=("status",),
         reason=("reason",),
+        retries=("retries",),
         times={"submitted": ("submitted",)},
         durations={stage: (f"duration.{stage}",) for stage in STAGES},
     ),
