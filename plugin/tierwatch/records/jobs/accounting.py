@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from tierwatch.config.jobs import JobMapping
 from tierwatch.records.jobs.clock import Clock
-from tierwatch.records.jobs.columns import Columns
-from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents, pages
+from tierwatch.records.jobs.lines import Numbered, OnUnreadable, page_documents, pages
+from tierwatch.records.jobs.listed import without_promised_times
 from tierwatch.records.jobs.mapped import MappedJobs
 from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.source import Document
@@ -39,9 +39,11 @@ class Accounting:
         self, lines: Numbered, clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords
     ) -> Iterator[Document]:
         reader = MappedJobs(MAPPING, "ended", clock.zone, unknown)
-        for page in pages(_last_runs(self._records(lines, on_unreadable))):
-            table = reader.table(Columns([record for _, record in page]))
-            yield from dated_documents(table, (number for number, _ in page), on_unreadable)
+        records = pages(_last_runs(self._records(lines, on_unreadable)))
+        settled = clock.settled(records, (), list(MAPPING.times.values()))
+        return without_promised_times(
+            job for page in settled for job in page_documents(page, reader.table, on_unreadable)
+        )
 
     def _records(self, lines: Numbered, on_unreadable: OnUnreadable) -> Iterator[tuple[int, Document]]:
         mark = re.compile(self.mark)

@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC
 from itertools import chain, compress
 
 import numpy as np
 
-from tierwatch.config.jobs import JobMapping, Preset, guess_preset
+from tierwatch.config.jobs import INSTANTS, JobMapping, Preset, guess_preset
 from tierwatch.errors import InputError
 from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.columns import Columns
 from tierwatch.records.jobs.json_objects import field_names, json_objects
 from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents, pages
+from tierwatch.records.jobs.listed import without_promised_times
 from tierwatch.records.jobs.mapped import MappedJobs
 from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.records.jobs.ulm import assemble
@@ -88,11 +88,20 @@ def read_objects(
     if mapping.holds_events:
         yield from assemble(chain(first, chain.from_iterable(paged)), mapping, [time_field], on_unreadable)
         return
-    # Slurm's plugin writes UTC with no suffix.
-    reader = MappedJobs(mapping, time_field, UTC if mapping.preset == "slurm" else clock.zone, unknown)
-    times = dict.fromkeys(chain([time_field], *mapping.resolved.times.values()))
-    for page in clock.respelled(chain([first], paged), list(times)):
-        yield from _documents(page, reader, mapping.resolved, on_unreadable)
+    mapping = mapping.resolved
+    times = list(dict.fromkeys(chain([time_field], *mapping.times.values())))
+    ends = mapping.times.get("ended", ())
+    if mapping.preset == "slurm":  # its plugin writes UTC with no suffix
+        reader = MappedJobs(mapping, time_field, unknown=unknown)
+        timed = clock.respelled(chain([first], paged), times)
+    else:
+        reader = MappedJobs(mapping, time_field, clock.zone, unknown)
+        steps = [*(mapping.times.get(name, ()) for name in INSTANTS[:-1]), ends or (time_field,)]
+        elapsed = ("ElapsedRaw", "Elapsed") if mapping.preset == "sacct" else ()
+        timed = clock.settled(chain([first], paged), times, steps, elapsed)
+    documents = (job for page in timed for job in _documents(page, reader, mapping, on_unreadable))
+    says_when_listed = mapping.seen or mapping.since or time_field not in ends
+    yield from documents if says_when_listed else without_promised_times(documents)
 
 
 def _documents(
@@ -113,9 +122,11 @@ def _documents(
 
 
 def _identities(page: list[tuple[int, Document]], reader: MappedJobs) -> dict[int, Document]:
-    """By row, the restarted jobs as the versions that ignored restarts read them, so that they keep their ids."""
+    """By row, jobs as read with no regard for restarts and the repeated hour, so that they keep their ids."""
     records = {}
     for row, (_, record) in enumerate(page):
+        if isinstance(record, Identified):
+            records[row] = record = record.identity
         if record.get("restart_cnt"):
             records[row] = {**record, "restart_cnt": None}
         elif (started := record.get("JobCurrentStartDate")) and started != record.get("JobStartDate", started):

@@ -11,7 +11,8 @@ from tierwatch.config.jobs import JobMapping
 from tierwatch.errors import InputError
 from tierwatch.records.jobs.clock import Clock
 from tierwatch.records.jobs.columns import Columns
-from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents, pages
+from tierwatch.records.jobs.lines import Numbered, OnUnreadable, page_documents, pages
+from tierwatch.records.jobs.listed import without_promised_times
 from tierwatch.records.jobs.mapped import MappedJobs
 from tierwatch.records.jobs.outcome import UnknownWords
 from tierwatch.records.jobs.table import UNFINISHED, JobTable
@@ -37,6 +38,7 @@ _SYNONYMS = {
 }
 _OTHER_NAMES = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
 _TIMES = ("End", "Start", "Eligible", "Submit")
+_ELAPSED = ("ElapsedRaw", "Elapsed")
 _UNSET_TIMES = ("Unknown", "None")
 _JOB_ID = re.compile(r"\d+([_+][\d\[\],%-]+)?(\.[\w+]+)?")
 _SAVED_NUMBER = re.compile(r"(\d{1,3}(?:[,. \u00a0\u202f]\d{3})+|\d+)(?:[.,]0+)?")
@@ -64,10 +66,12 @@ def documents(
     records: Iterable[tuple[int, Document]], clock: Clock, on_unreadable: OnUnreadable, unknown: UnknownWords
 ) -> Iterator[Document]:
     reader = MappedJobs(_MAPPING, _MAPPING.time_field, clock.zone, unknown)
-    for page in clock.respelled(pages(records), _TIMES):
-        columns = Columns([record for _, record in page])
-        table = _trust_elapsed(reader.table(columns), columns.numbers(["ElapsedRaw", "Elapsed"]))
-        yield from dated_documents(table, (number for number, _ in page), on_unreadable)
+
+    def table(columns: Columns) -> JobTable:
+        return _trust_elapsed(reader.table(columns), columns.numbers(_ELAPSED))
+
+    settled = clock.settled(pages(records), _TIMES, [(name,) for name in reversed(_TIMES)], _ELAPSED)
+    return without_promised_times(job for page in settled for job in page_documents(page, table, on_unreadable))
 
 
 def _cells(line: str) -> list[str]:
