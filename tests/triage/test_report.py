@@ -11,6 +11,7 @@ from tests.support.results import STEP, WEEK_OF_MESSAGES, anomaly, document, inc
 from tierwatch.cli import main
 from tierwatch.report import write_report
 from tierwatch.report.axes import time_ticks, value_axis
+from tierwatch.report.cards import Card
 from tierwatch.report.folder import write_folder_report
 from tierwatch.report.sections import Sections
 from tierwatch.report.sightings import read_sightings
@@ -258,3 +259,11 @@ def test_a_hosts_anomaly_is_shaded_on_the_chart_of_its_whole_stream(detector):
     charts = [chart for part in sections.build(scan(scored, sections.collectors_of).period) for chart in part.charts]
     assert charts
     assert all("anomaly" in repr(chart) for chart in charts)
+
+
+def test_a_metric_out_of_its_range_is_shown_by_the_score():
+    found = document(at(0, 5), STEP, "n2", "invariants", severity="high", score=9, kind="out_of_range")
+    card = Card(incident([{**found, "message": "n2:disk is high."}]), [])
+    figures = {"severity": "high", "score": 9, "invariants": {"share_broken": 0.0}}
+    scan([document(at(0, 5), STEP, "(all)", "invariants", **figures)], card.traces_of)
+    assert [chart.title for chart in card.charts()] == ["s: score"]

@@ -125,7 +125,10 @@ class Card:
         if detector != "log_rate" and kind != "message_stopped":
             scored = ALL if detector == "invariants" else entity  # its windows are the whole stream's
             title = Series(stream, detector, scored).name
-            return [candidate(title, _FIGURES.get(detector, figures.SCORE), detector, [scored])]
+            # A metric that is out of its own range need break no invariant, but it moves the score.
+            is_of_one_metric = detector == "invariants" and kind == "out_of_range"
+            figure = figures.SCORE if is_of_one_metric else _FIGURES.get(detector, figures.SCORE)
+            return [candidate(title, figure, detector, [scored])]
         figure = _rate_figure(detector, kind, worst.message if worst else self.incident["message"])
         hosts = [one.entity for one in series] if entity != ALL else list(worst.places[:_MOST_SUMMED] if worst else ())
         whole = candidate(stream, figure, "log_rate", [ALL])
