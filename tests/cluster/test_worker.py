@@ -64,6 +64,25 @@ def test_the_lpc_trace_from_a_file_and_through_the_server(rig, data_dir):
     assert found == expected != {}
 
 
+def test_attempts_that_were_rerun_from_a_file_and_through_the_server(rig):
+    events = []
+    for number, submitted in enumerate(range(MONDAY, at(3), 120)):
+        dies = [(100, 1), (110, 7)] * (at(2, 4) < submitted < at(2, 7))
+        steps = [(0, 0), *dies, (200, 1), (3600 * (1 + number % 12), 5)]
+        events += [(submitted + after, f"{code:03} ({number}.000.000)") for after, code in steps]
+    lines = (f"{head} {to_iso(time)[:-1]} Job changed.\n...\n" for time, head in sorted(events) if time < at(3))
+    (path := rig.folder / "events.log").write_text("".join(lines))
+    assert main(["analyze", str(path), "--out", str(rig.folder)]) == 0
+    assert main(["load", str(path), "--url", rig.url, "--index", rig.index]) == 0
+    config = rig.config(streams=[{"name": "jobs", "index": rig.index, "kind": "jobs", "service": "jobs"}])
+    rig.run(config, at(3) + SOON)
+    found, expected = (
+        [(item["@timestamp"], item["message"]) for item in items if item["tierwatch"]["kind"] == "black_hole"]
+        for items in (rig.read(config, "anomalies"), FolderResults(rig.folder).read("anomalies"))
+    )
+    assert sorted(found) == sorted(expected) != []
+
+
 def test_late_documents_correct_their_windows_and_retract_a_false_silence(rig):
     everything = list(log_lines(MONDAY, at(2, 10)))
     rig.add(log_lines(MONDAY, at(2, 10), quiet=[OUTAGE]))

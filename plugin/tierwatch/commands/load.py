@@ -16,10 +16,11 @@ def run(args: argparse.Namespace) -> None:
     from tierwatch.cluster.client import Cluster
     from tierwatch.cluster.loading import load
     from tierwatch.files.streams import open_readers
+    from tierwatch.records.jobs.attempts import with_attempt_ends
 
     if not args.index or set(args.index) & set("*, "):
         raise ConfigError("--index must be one name, not a pattern or a list")
     with open_readers(args.paths, read_options(args), warn) as readers:
         cluster = Cluster.connect(read_connection(args))
-        read, created = load(cluster, args.index, (reader.documents() for reader in readers))
+        read, created = load(cluster, args.index, (with_attempt_ends(reader.documents()) for reader in readers))
     say(f"Read {read:,} records; {created:,} were new to {args.index}.")
