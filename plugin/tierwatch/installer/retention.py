@@ -26,7 +26,10 @@ def install_retention(config: Config, cluster: Cluster) -> str:
         f"{cluster.info} has no {'ISM' if is_ism else 'ILM'} here; delete old months of "
         f"{config.prefix}-windows-*, -anomalies-* and -models-* yourself"
     ):
-        (_install_ism if is_ism else _install_ilm)(config, cluster)
+        if is_ism:
+            _install_ism(config, cluster, policy)
+        else:
+            _install_ilm(config, cluster)
     return f"new monthly indices are deleted after {spoken_duration(config.retention)}"
 
 
@@ -53,11 +56,9 @@ def _policy_path(config: Config, cluster: Cluster) -> str:
     return f"{api}/{config.prefix}-retention"
 
 
-def _install_ism(config: Config, cluster: Cluster) -> None:
-    path = _policy_path(config, cluster)
-    old = look_up(cluster, path)
+def _install_ism(config: Config, cluster: Cluster, old: Document | None) -> None:
     version = {"if_seq_no": old["_seq_no"], "if_primary_term": old["_primary_term"]} if old else {}
-    cluster.request("PUT", path, definition(config, "retention", "ism.json"), version)
+    cluster.request("PUT", _policy_path(config, cluster), definition(config, "retention", "ism.json"), version)
 
 
 def _install_ilm(config: Config, cluster: Cluster) -> None:

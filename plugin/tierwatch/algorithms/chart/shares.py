@@ -57,8 +57,7 @@ def judge_shares(
             if memory.is_long and not muted[row, column]:
                 _watch_for_recovery(memory, share, weight, habit[row, column])
             result[USUAL] = max(memory.failed / max(memory.lines, 1), 0.0 if memory.is_misled else habit[row, column])
-            usual = min(max(result[USUAL], _LEAST_SHARE), 0.99)
-            against = math.log(1 + usual * (_ODDS - 1))
+            against = _against(result[USUAL])
             result[LIMIT] = against / math.log(_ODDS)
             gained = weight * (share * math.log(_ODDS) - against)
             limit = max(_EVIDENCE, 1.5 * memory.most_evidence)
@@ -92,10 +91,15 @@ def judge_shares(
 
 
 @kernel
+def _against(usual_share: float) -> float:
+    """What each line takes from the evidence of a fault."""
+    return math.log(1 + min(max(usual_share, _LEAST_SHARE), 0.99) * (_ODDS - 1))
+
+
+@kernel
 def _watch_for_recovery(memory: Memory, share: float, weight: float, habit: float) -> None:
     """A fault that lasts is accepted as the usual share. Once it is over it must not be, or its return is missed."""
-    before = max(memory.share_before, _LEAST_SHARE)
-    against = math.log(1 + min(before, 0.99) * (_ODDS - 1))
+    against = _against(memory.share_before)
     # The same sum as for a fault, the other way.
     memory.relief = max(0.0, memory.relief + weight * (against - share * math.log(_ODDS)))
     if memory.relief >= _EVIDENCE:

@@ -39,11 +39,9 @@ class Limits:
                 alarm.subject, alarm.severity = name, "high"
                 yield alarm
 
-    def unmatched(self, names: Sequence[str]) -> list[str]:
-        return [limit.metric for limit in self._limits if not matching(names, [limit.metric])]
-
     def notes(self, names: Sequence[str]) -> list[str]:
-        return [f"no metric matches the limit on {pattern!r}" for pattern in self.unmatched(names)]
+        unmatched = [limit.metric for limit in self._limits if not matching(names, [limit.metric])]
+        return [f"no metric matches the limit on {pattern!r}" for pattern in unmatched]
 
     def save(self) -> State:
         return self._passed_for

@@ -15,6 +15,7 @@ from tierwatch.records.jobs.lines import Numbered, OnUnreadable, dated_documents
 from tierwatch.records.jobs.listed import without_promised_times
 from tierwatch.records.jobs.mapped import MappedJobs
 from tierwatch.records.jobs.outcome import UnknownWords
+from tierwatch.records.jobs.sacct import ELAPSED
 from tierwatch.records.jobs.ulm import assemble
 from tierwatch.source import Document, Identified
 
@@ -97,7 +98,7 @@ def read_objects(
     else:
         reader = MappedJobs(mapping, time_field, clock.zone, unknown)
         steps = [*(mapping.times.get(name, ()) for name in INSTANTS[:-1]), ends or (time_field,)]
-        elapsed = ("ElapsedRaw", "Elapsed") if mapping.preset == "sacct" else ()
+        elapsed = ELAPSED if mapping.preset == "sacct" else ()
         timed = clock.settled(chain([first], paged), times, steps, elapsed)
     documents = (job for page in timed for job in _documents(page, reader, mapping, on_unreadable))
     says_when_listed = mapping.seen or mapping.since or time_field not in ends

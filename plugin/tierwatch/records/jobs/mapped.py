@@ -75,13 +75,8 @@ class MappedJobs:
             since,
         )
 
-    def attempts(self, page: Columns) -> JobTable:
-        """One row an attempt. Earlier attempts are dated as the document that lists them."""
-        jobs, earlier, _ = self.split_attempts(page)
-        return JobTable.join([earlier, jobs])
-
     def split_attempts(self, page: Columns) -> tuple[JobTable, JobTable, np.ndarray]:
-        """The last attempts, the earlier ones, and when each of those did end."""
+        """The last attempts; the earlier ones, dated as the document that lists them; and when those did end."""
         jobs = self.table(page)
         lists = next(filter(None, map(page.values, self._mapping.attempts)), [])
         owners, numbers, attempts = _flatten(lists)

@@ -38,7 +38,7 @@ _SYNONYMS = {
 }
 _OTHER_NAMES = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
 _TIMES = ("End", "Start", "Eligible", "Submit")
-_ELAPSED = ("ElapsedRaw", "Elapsed")
+ELAPSED = ("ElapsedRaw", "Elapsed")
 _UNSET_TIMES = ("Unknown", "None")
 _JOB_ID = re.compile(r"\d+([_+][\d\[\],%-]+)?(\.[\w+]+)?")
 _SAVED_NUMBER = re.compile(r"(\d{1,3}(?:[,. \u00a0\u202f]\d{3})+|\d+)(?:[.,]0+)?")
@@ -68,9 +68,9 @@ def documents(
     reader = MappedJobs(_MAPPING, _MAPPING.time_field, clock.zone, unknown)
 
     def table(columns: Columns) -> JobTable:
-        return _trust_elapsed(reader.table(columns), columns.numbers(_ELAPSED))
+        return _trust_elapsed(reader.table(columns), columns.numbers(ELAPSED))
 
-    settled = clock.settled(pages(records), _TIMES, [(name,) for name in reversed(_TIMES)], _ELAPSED)
+    settled = clock.settled(pages(records), _TIMES, [(name,) for name in reversed(_TIMES)], ELAPSED)
     return without_promised_times(job for page in settled for job in page_documents(page, table, on_unreadable))
 
 
